@@ -1,0 +1,1 @@
+"""What `onboard` runs inside: the flight loop, its sensor, links and faults."""

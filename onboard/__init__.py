@@ -1,0 +1,1 @@
+"""What flies: orbit determination from angle streams, compiled, in fixed memory."""

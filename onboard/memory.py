@@ -1,0 +1,48 @@
+"""Records laid over memory that the caller owns.
+
+Compiled code passes records around, since a record is one pointer and its fields have names. The functions here
+make such a pointer and check nothing: the caller has checked the length and the 8-byte alignment once, at start-up.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Record = Any
+Bytes = NDArray[np.uint8]
+Floats = NDArray[np.float64]
+
+
+def layout(*fields: tuple[Any, ...]) -> np.dtype:
+    """A record type laid out as a C compiler would, padded to a multiple of 8 bytes."""
+    natural = np.dtype(list(fields), align=True)
+    spare = -natural.itemsize % 8
+    return np.dtype([*fields, ("padding", "u1", (spare,))], align=True) if spare else natural
+
+
+def allocate(size_bytes: int) -> Bytes:
+    """Zeroed, 8-byte aligned memory. For start-up only."""
+    return np.zeros(-(-size_bytes // 8), np.uint64).view(np.uint8)[:size_bytes]
+
+
+def record_reader(record_type: np.dtype) -> Callable[[Any, int], Record]:
+    """Make `read(base, offset_bytes)` for compiled code: the record at an offset into a byte array or a record."""
+    result = numba.from_dtype(record_type)
+
+    @intrinsic
+    def read(_: Any, base: Any, offset_bytes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            start = arguments[0]
+            if isinstance(base, types.Array):
+                start = context.make_array(base)(context, builder, start).data
+            start = builder.bitcast(start, context.get_value_type(types.voidptr))
+            return builder.bitcast(builder.gep(start, [arguments[1]], inbounds=True), context.get_value_type(result))
+
+        return result(base, types.intp), generate
+
+    return read

@@ -1,0 +1,59 @@
+"""What goes into the estimator and what comes out."""
+
+from enum import IntEnum
+
+from onboard.memory import layout
+
+MAX_OBSERVERS = 8
+
+
+class Stage(IntEnum):
+    ANCHOR = 0
+    LEARNED = 1
+    REFINED = 2
+
+
+class Status(IntEnum):
+    """`OK` means that the covariance can be believed, however wide it is. The rest are reasons to distrust it."""
+
+    OK = 0
+    TOO_FEW_POINTS = 1
+    RANGE_UNOBSERVABLE = 2
+    AMBIGUOUS = 3
+    OUTSIDE_TRAINING_RANGE = 4
+    POOR_FIT = 5
+    NOT_CONVERGED = 6
+    NOT_BOUND = 7
+    NO_MODEL = 8
+    PROPAGATION_FAILED = 9
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+SAMPLE = layout(
+    ("time_s", "f8"),  # TAI seconds since 2000-01-01T12:00:00 TAI
+    ("direction", "f8", (3,)),  # GCRF unit vector, from the observer at reception to the object at emission
+    ("observer_km", "f8", (3,)),  # GCRF
+    ("sigma_rad", "f8"),  # noise on each axis
+    ("observer", "i8"),  # any number that tells this track's observers apart
+)
+
+SOLUTION = layout(
+    ("epoch_s", "f8"),
+    ("state", "f8", (6,)),  # GCRF, km and km/s; NaN where there is none
+    ("covariance", "f8", (6, 6)),
+    ("residual_rms_rad", "f8"),  # on each axis, scaled to one sample
+    ("noise_scale_along", "f8"),  # above 1 where the residuals exceeded the stated noise and widened the covariance
+    ("noise_scale_across", "f8"),
+    ("first_time_s", "f8"),
+    ("last_time_s", "f8"),
+    ("used", "i4"),  # samples in the fit
+    ("outliers", "i4"),
+    ("refused", "i4"),  # samples that were not valid, or repeated
+    ("observers", "i4"),
+    ("iterations", "i4"),
+    ("status", "u1"),
+    ("stage", "u1"),
+)
