@@ -1,0 +1,146 @@
+"""Arcs of noisy angles, with their truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ground.arcs import Arcs
+from ground.errors import InputError
+from ground.simulation import sensing
+from ground.simulation.dynamics import Floats, Trajectories, advance, propagate
+from ground.simulation.encounters import (
+    FEWEST_FRAMES,
+    Encounters,
+    durations_s,
+    find_encounters,
+    log_uniform,
+    taking_part,
+)
+from ground.simulation.scenario import Range, Scenario
+from ground.simulation.sources import observer_trajectories
+from onboard.constants import ARCSEC
+from onboard.records import SAMPLE
+
+# Each batch has its own random stream, so the result does not depend on who computes which.
+ARCS_IN_A_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A sample's `observer` indexes `scenario.observers`, and its `sigma_rad` is the noise of the angles alone."""
+
+    scenario: Scenario
+    arcs: Arcs
+    state_first: Floats  # (n, 6), the truth at `arcs.first_time_s`
+    state_middle: Floats  # and at `arcs.middle_time_s`
+    observer_count: NDArray[np.int64]
+
+    def state_at(self, time_s: ArrayLike) -> Floats:
+        """The truth (n, 6) at one time for all arcs, or at one time each."""
+        return advance(self.state_first, self.arcs.first_time_s, time_s, self.scenario.area_to_mass_m2_kg)
+
+
+def simulate(
+    scenario: Scenario,
+    count: int,
+    seed: int,
+    *,
+    duration_s: tuple[float, float] | None = None,
+    observer_count: tuple[int, int] | None = None,
+    noiseless: bool = False,
+) -> Simulation:
+    """`count` arcs, each of an object of its own.
+
+    `duration_s` and `observer_count` narrow the scenario to (low, high). `noiseless` gives the same arcs as the same
+    seed otherwise would, exact but still stating the scenario's noise.
+    """
+    if count < 1:
+        raise InputError(f"the number of arcs must be at least 1, not {count}")
+    scenario = narrowed(scenario, duration_s, observer_count)
+    sizes = batch_sizes(count)
+    return _joined([simulate_batch(scenario, seed, number, size, noiseless) for number, size in enumerate(sizes)])
+
+
+def narrowed(
+    scenario: Scenario, duration_s: tuple[float, float] | None, observer_count: tuple[int, int] | None
+) -> Scenario:
+    plan = scenario.arcs
+    if duration_s is not None:
+        if not 0 < duration_s[0] <= duration_s[1] < np.inf:
+            raise InputError(f"the duration must be a positive low and high, in seconds, not {duration_s}")
+        plan = replace(plan, duration_s=Range(*duration_s))
+    if observer_count is not None:
+        low, high = observer_count
+        weights = tuple(weight * (low <= seats <= high) for seats, weight in enumerate(plan.observer_weights, 1))
+        if not any(weights):
+            raise InputError(
+                f"scenario {scenario.name} has no arcs with {low} to {high} observers. See its arcs.observer_weights."
+            )
+        plan = replace(plan, observer_weights=weights)
+    return replace(scenario, arcs=plan)
+
+
+def batch_sizes(count: int) -> list[int]:
+    return [min(ARCS_IN_A_BATCH, count - done) for done in range(0, count, ARCS_IN_A_BATCH)]
+
+
+def simulate_batch(scenario: Scenario, seed: int, number: int, size: int, noiseless: bool = False) -> Simulation:
+    rng = np.random.default_rng([seed, number])
+    plan = scenario.arcs
+    longest_s = max(plan.duration_s.high, FEWEST_FRAMES * plan.cadence_s.high)
+    observers = observer_trajectories(scenario, plan.start_window_s + longest_s)
+    encounters = find_encounters(scenario, observers, size, rng)
+    paths = propagate(encounters["state"], encounters["start_s"], durations_s(encounters), scenario.area_to_mass_m2_kg)
+    samples, arc, in_view = _exact_samples(scenario, encounters, observers, paths)
+    samples["sigma_rad"] = ARCSEC * log_uniform(scenario.noise.sigma_arcsec, size, rng)[arc]
+    if not noiseless:
+        _add_noise(samples, scenario, np.repeat(encounters["frames"], encounters["observer_count"]), rng)
+
+    order = np.lexsort((samples["time_s"], arc))
+    order = order[in_view[order]]  # the Earth's limb can hide a few samples between the search's probes
+    names = [str(number * ARCS_IN_A_BATCH + index + 1) for index in range(size)]
+    arcs = Arcs(samples[order], np.searchsorted(arc[order], np.arange(size + 1)), names)
+    truth = paths.at(arcs.first_time_s), paths.at(arcs.middle_time_s)
+    return Simulation(scenario, arcs, *truth, encounters["observer_count"].copy())
+
+
+def _exact_samples(
+    scenario: Scenario, encounters: Encounters, observers: Trajectories, paths: Trajectories
+) -> tuple[NDArray[np.void], NDArray[np.int64], NDArray[np.bool_]]:
+    """Each observer's series of each arc, end to end; with each sample's arc, and whether it is in view."""
+    owner, observer = taking_part(encounters)
+    lengths = encounters["frames"][owner]
+    arc = np.repeat(owner, lengths)
+    frame = np.arange(len(arc)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    samples = np.zeros(len(arc), SAMPLE)
+    samples["time_s"] = encounters["start_s"][arc] + frame * encounters["cadence_s"][arc]
+    samples["observer"] = np.repeat(observer, lengths)
+    observer_states, states = observers.at(samples["time_s"], samples["observer"]), paths.at(samples["time_s"], arc)
+    samples["observer_km"] = observer_states[:, :3]
+    samples["direction"] = sensing.unit(sensing.line_of_sight(states, observer_states[:, :3]))
+    return samples, arc, sensing.visible(scenario, samples["observer"], observer_states, states[:, :3])
+
+
+def _add_noise(
+    samples: NDArray[np.void], scenario: Scenario, lengths: NDArray[np.int64], rng: np.random.Generator
+) -> None:
+    noise = scenario.noise
+    samples["observer_km"] += rng.normal(0, noise.position_sigma_km, (len(samples), 3))
+    offset_rad = samples["sigma_rad"][:, None] * sensing.unit_noise(noise, lengths, rng)
+    if noise.outlier_share:
+        offset_rad += sensing.outlier_offsets_rad(noise, len(samples), rng)
+    samples["direction"] = sensing.displaced(samples["direction"], offset_rad)
+
+
+def _joined(batches: Sequence[Simulation]) -> Simulation:
+    lengths = np.concatenate([[0], *(np.diff(batch.arcs.bounds) for batch in batches)])
+    names = [name for batch in batches for name in batch.arcs.names]
+    return Simulation(
+        batches[0].scenario,
+        Arcs(np.concatenate([batch.arcs.samples for batch in batches]), np.cumsum(lengths), names),
+        np.concatenate([batch.state_first for batch in batches]),
+        np.concatenate([batch.state_middle for batch in batches]),
+        np.concatenate([batch.observer_count for batch in batches]),
+    )
