@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ground.arcs import Arcs
 from ground.errors import InputError
+from ground.parallel import ONE_CORE, Workers
 from ground.simulation import sensing
 from ground.simulation.dynamics import Floats, Trajectories, advance, propagate
 from ground.simulation.encounters import (
@@ -25,6 +27,7 @@ from onboard.records import SAMPLE
 
 # Each batch has its own random stream, so the result does not depend on who computes which.
 ARCS_IN_A_BATCH = 2000
+MOST_ARCS = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,21 @@ class Simulation:
         """The truth (n, 6) at one time for all arcs, or at one time each."""
         return advance(self.state_first, self.arcs.first_time_s, time_s, self.scenario.area_to_mass_m2_kg)
 
+    def select(self, which: ArrayLike) -> "Simulation":
+        """Some of the arcs, by their indices or by a mask."""
+        chosen = np.arange(len(self.arcs))[np.asarray(which)]
+        lengths = np.diff(self.arcs.bounds)[chosen]
+        bounds = np.concatenate([[0], np.cumsum(lengths)])
+        rows = np.arange(bounds[-1]) + np.repeat(self.arcs.bounds[chosen] - bounds[:-1], lengths)
+        arcs = Arcs(self.arcs.samples[rows], bounds, [self.arcs.names[index] for index in chosen])
+        truth = self.state_first[chosen], self.state_middle[chosen]
+        return Simulation(self.scenario, arcs, *truth, self.observer_count[chosen])
+
+    def pieces(self, samples_each: int) -> list["Simulation"]:
+        """Consecutive runs of whole arcs, to bound the memory of a computation."""
+        cuts = np.flatnonzero(np.diff(self.arcs.bounds[:-1] // samples_each)) + 1
+        return [self.select(run) for run in np.split(np.arange(len(self.arcs)), cuts)]
+
 
 def simulate(
     scenario: Scenario,
@@ -50,17 +68,15 @@ def simulate(
     duration_s: tuple[float, float] | None = None,
     observer_count: tuple[int, int] | None = None,
     noiseless: bool = False,
+    workers: Workers = ONE_CORE,
 ) -> Simulation:
     """`count` arcs, each of an object of its own.
 
     `duration_s` and `observer_count` narrow the scenario to (low, high). `noiseless` gives the same arcs as the same
     seed otherwise would, exact but still stating the scenario's noise.
     """
-    if count < 1:
-        raise InputError(f"the number of arcs must be at least 1, not {count}")
     scenario = narrowed(scenario, duration_s, observer_count)
-    sizes = batch_sizes(count)
-    return _joined([simulate_batch(scenario, seed, number, size, noiseless) for number, size in enumerate(sizes)])
+    return _joined(list(workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), batches(count))))
 
 
 def narrowed(
@@ -82,15 +98,22 @@ def narrowed(
     return replace(scenario, arcs=plan)
 
 
-def batch_sizes(count: int) -> list[int]:
-    return [min(ARCS_IN_A_BATCH, count - done) for done in range(0, count, ARCS_IN_A_BATCH)]
+def batches(count: int) -> list[range]:
+    """The arcs' numbers, batch by batch."""
+    if not 1 <= count <= MOST_ARCS:
+        raise InputError(f"the number of arcs must be from 1 to {MOST_ARCS:,}, not {count:,}")
+    return [range(first, min(first + ARCS_IN_A_BATCH, count)) for first in range(0, count, ARCS_IN_A_BATCH)]
 
 
-def simulate_batch(scenario: Scenario, seed: int, number: int, size: int, noiseless: bool = False) -> Simulation:
-    rng = np.random.default_rng([seed, number])
+def observers_over_all_arcs(scenario: Scenario) -> Trajectories:
     plan = scenario.arcs
     longest_s = max(plan.duration_s.high, FEWEST_FRAMES * plan.cadence_s.high)
-    observers = observer_trajectories(scenario, plan.start_window_s + longest_s)
+    return observer_trajectories(scenario, plan.start_window_s + longest_s)
+
+
+def simulate_batch(scenario: Scenario, seed: int, batch: range, noiseless: bool = False) -> Simulation:
+    rng, size = np.random.default_rng([seed, batch.start // ARCS_IN_A_BATCH]), len(batch)
+    observers = observers_over_all_arcs(scenario)
     encounters = find_encounters(scenario, observers, size, rng)
     paths = propagate(encounters["state"], encounters["start_s"], durations_s(encounters), scenario.area_to_mass_m2_kg)
     samples, arc, in_view = _exact_samples(scenario, encounters, observers, paths)
@@ -100,7 +123,7 @@ def simulate_batch(scenario: Scenario, seed: int, number: int, size: int, noisel
 
     order = np.lexsort((samples["time_s"], arc))
     order = order[in_view[order]]  # the Earth's limb can hide a few samples between the search's probes
-    names = [str(number * ARCS_IN_A_BATCH + index + 1) for index in range(size)]
+    names = [str(index + 1) for index in batch]
     arcs = Arcs(samples[order], np.searchsorted(arc[order], np.arange(size + 1)), names)
     truth = paths.at(arcs.first_time_s), paths.at(arcs.middle_time_s)
     return Simulation(scenario, arcs, *truth, encounters["observer_count"].copy())
@@ -134,13 +157,13 @@ def _add_noise(
     samples["direction"] = sensing.displaced(samples["direction"], offset_rad)
 
 
-def _joined(batches: Sequence[Simulation]) -> Simulation:
-    lengths = np.concatenate([[0], *(np.diff(batch.arcs.bounds) for batch in batches)])
-    names = [name for batch in batches for name in batch.arcs.names]
+def _joined(parts: Sequence[Simulation]) -> Simulation:
+    lengths = np.concatenate([[0], *(np.diff(part.arcs.bounds) for part in parts)])
+    names = [name for part in parts for name in part.arcs.names]
     return Simulation(
-        batches[0].scenario,
-        Arcs(np.concatenate([batch.arcs.samples for batch in batches]), np.cumsum(lengths), names),
-        np.concatenate([batch.state_first for batch in batches]),
-        np.concatenate([batch.state_middle for batch in batches]),
-        np.concatenate([batch.observer_count for batch in batches]),
+        parts[0].scenario,
+        Arcs(np.concatenate([part.arcs.samples for part in parts]), np.cumsum(lengths), names),
+        np.concatenate([part.state_first for part in parts]),
+        np.concatenate([part.state_middle for part in parts]),
+        np.concatenate([part.observer_count for part in parts]),
     )

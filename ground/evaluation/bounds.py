@@ -1,0 +1,77 @@
+"""The Cramér–Rao bound of simulated arcs, from the simulator's own dynamics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cholesky, solve_triangular, toeplitz
+
+from ground.simulation import Simulation, line_of_sight, propagate, sensing
+from ground.simulation.dynamics import Floats
+from ground.simulation.scenario import Noise
+
+STEPS = np.array([0.1] * 3 + [1e-4] * 3)  # km and km/s, for differences
+SAMPLES_AT_ONCE = 30_000
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """About the truth, with respect to each arc's state at its first sample."""
+
+    direction: Floats  # (samples, 3), free of angle noise
+    range_km: Floats
+    jacobian: Floats  # (samples, 2, 6), of the angles along `sky_axes(direction)`
+    to_middle: Floats  # (arcs, 6, 6), the transition matrix
+
+
+def cramer_rao(simulation: Simulation, at_first_sample: bool = False) -> Floats:
+    """The least covariance (n, 6, 6) of any unbiased estimate, at mid-arc or at the first sample.
+
+    It counts the noise of the observers' positions, and not outliers. With ARMA noise it is the generalised
+    least-squares bound. It knows nothing of the population, so on short arcs a learned estimate goes below it.
+    """
+    return np.concatenate([_bound(piece, at_first_sample) for piece in simulation.pieces(SAMPLES_AT_ONCE)])
+
+
+def _bound(simulation: Simulation, at_first_sample: bool) -> Floats:
+    linear, arcs = linearise(simulation), simulation.arcs
+    bounds = np.empty((len(arcs), 6, 6))
+    for index, rows in enumerate(map(slice, arcs.bounds[:-1], arcs.bounds[1:])):
+        jacobian = whiten(linear.jacobian[rows], simulation.scenario.noise, arcs.samples[rows], linear.range_km[rows])
+        bounds[index] = np.linalg.qr(jacobian, mode="r")  # short arcs are too ill-conditioned for normal equations
+    roots = np.linalg.inv(bounds) if at_first_sample else linear.to_middle @ np.linalg.inv(bounds)
+    return roots @ roots.mT
+
+
+def linearise(simulation: Simulation) -> Linearisation:
+    arcs = simulation.arcs
+    starts = simulation.state_first[:, None] + np.vstack([np.zeros(6), np.diag(STEPS)])
+    copies = np.arange(starts[..., 0].size).reshape(len(arcs), -1)
+    first_s, last_s = (np.repeat(times, copies.shape[1]) for times in (arcs.first_time_s, arcs.last_time_s))
+    paths = propagate(starts.reshape(-1, 6), first_s, last_s - first_s, simulation.scenario.area_to_mass_m2_kg)
+
+    states = paths.at(arcs.samples["time_s"][:, None], np.repeat(copies, np.diff(arcs.bounds), axis=0))
+    sight_km = line_of_sight(states, arcs.samples["observer_km"][:, None])
+    direction, range_km = sensing.unit(sight_km[:, 0]), sensing.norm(sight_km[:, 0])
+    jacobian = sensing.sky_axes(direction) @ _derivative(sight_km) / range_km[:, None, None]
+    return Linearisation(direction, range_km, jacobian, _derivative(paths.at(arcs.middle_time_s[:, None], copies)))
+
+
+def _derivative(copies: Floats) -> Floats:
+    return (copies[:, 1:] - copies[:, :1]).mT / STEPS
+
+
+def whiten(angles: Floats, noise: Noise, samples: NDArray[np.void], range_km: Floats) -> Floats:
+    """One arc's angles (samples, 2, columns), as rows (2 × samples, columns) with independent noise of variance 1."""
+    variance, parallax_variance = samples["sigma_rad"] ** 2, (noise.position_sigma_km / range_km) ** 2
+    if sensing.is_white(noise):
+        return (angles / np.sqrt(variance + parallax_variance)[:, None, None]).reshape(-1, angles.shape[-1])
+    white = np.empty(angles.shape)
+    for observer in np.unique(samples["observer"]):
+        rows = np.flatnonzero(samples["observer"] == observer)
+        covariance = variance[rows[0]] * toeplitz(sensing.autocorrelation(noise, len(rows)))
+        factor = cholesky(covariance + np.diag(parallax_variance[rows]), lower=True)
+        white[rows] = solve_triangular(factor, angles[rows].reshape(len(rows), -1), lower=True).reshape(
+            len(rows), 2, -1
+        )
+    return white.reshape(-1, angles.shape[-1])
