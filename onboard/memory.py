@@ -46,3 +46,26 @@ def record_reader(record_type: np.dtype) -> Callable[[Any, int], Record]:
         return result(base, types.intp), generate
 
     return read
+
+
+def array_reader(item_type: type) -> Callable[[Any, int, int], Any]:
+    """Make `read(data, offset_bytes, count)` for compiled code: numbers viewed in place in a byte array."""
+    result = types.Array(numba.from_dtype(np.dtype(item_type)), 1, "C")
+
+    @intrinsic
+    def read(_: Any, data: Any, offset_bytes: Any, count: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            start = builder.gep(context.make_array(data)(context, builder, arguments[0]).data, [arguments[1]])
+            view = context.make_array(result)(context, builder)
+            size = context.get_constant(types.intp, np.dtype(item_type).itemsize)
+            start = builder.bitcast(start, view.data.type)
+            context.populate_array(view, data=start, shape=[arguments[2]], strides=[size], itemsize=size, meminfo=None)
+            return view._getvalue()
+
+        return result(data, types.intp, types.intp), generate
+
+    return read
+
+
+doubles_at = array_reader(np.float64)
+singles_at = array_reader(np.float32)

@@ -57,3 +57,26 @@ SOLUTION = layout(
     ("status", "u1"),
     ("stage", "u1"),
 )
+
+ARMA_ORDER = 4
+
+# All zeros is a valid setting: light time, white noise, no constant errors, no limits on the orbit.
+SETTINGS = layout(
+    ("bias_rad", "f8"),  # 1σ of a constant error on each axis, for each observer
+    ("clock_sigma_s", "f8"),  # 1σ of a constant error in each observer's time tags
+    ("position_sigma_km", "f8"),  # white noise on each axis of the observer's position
+    ("periapsis_min_km", "f8"),  # radii that choose among fits that are equally good; 0 for none
+    ("apoapsis_max_km", "f8"),
+    ("autoregressive", "f8", (ARMA_ORDER,)),  # ARMA coefficients of the angle noise, sample to sample
+    ("moving_average", "f8", (ARMA_ORDER,)),
+    ("geometric", "u1"),  # 1: directions have no light time
+)
+
+
+class PushResult(IntEnum):
+    ACCEPTED = 0
+    OUTLIER = 1
+    INVALID = 2  # not finite, no direction, or noise that is not positive
+    REPEATED = 3
+    OUT_OF_ORDER = 4  # older than this observer's last sample
+    TOO_MANY_OBSERVERS = 5
