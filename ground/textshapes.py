@@ -14,7 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 Texts = NDArray[np.bytes_]  # UTF-8
 
 _ZERO = ord("0")
-_AS_SHAPE = np.frombuffer(bytes(range(256)).translate(bytes.maketrans(b"123456789", b"0" * 9)).upper(), np.uint8)
+_AS_SHAPE = bytes.maketrans(b"123456789", b"0" * 9).upper()
+
+
+def shape_of(text: bytes) -> bytes:
+    return text.translate(_AS_SHAPE)
 
 
 def as_texts(values: ArrayLike) -> Texts:
@@ -49,7 +53,7 @@ def shapes_of(texts: Texts) -> Iterator[Shape]:
     if not len(texts):
         return
     characters = characters_of(texts)
-    shapes = _AS_SHAPE[characters].view(texts.dtype)[:, 0]
+    shapes = np.frombuffer(shape_of(texts.tobytes()), texts.dtype)
     if (shapes == shapes[0]).all():
         yield Shape(bytes(shapes[0]), np.arange(len(texts)), characters)
         return

@@ -1,5 +1,6 @@
 """Times as text, to and from TAI seconds."""
 
+import functools
 import re
 from typing import Literal
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ground import iers, timescales
 from ground.errors import InputError
-from ground.textshapes import Shape, as_texts, shapes_of
+from ground.textshapes import Shape, as_texts, shape_of, shapes_of
 from ground.timescales import DAY_S, UNIX_MJD, Floats
 
 __all__ = ["DateOrder", "format_time", "format_times", "parse_time", "parse_times"]
@@ -67,8 +68,8 @@ def parse_time(text: str, scale: str = "UTC") -> float:
     return time_s
 
 
-def is_time(text: str) -> bool:
-    return any(np.isfinite(parse_times([text], "UTC", order)[0]) for order in ("dmy", "mdy"))
+def looks_like_time(text: bytes) -> bool:
+    return _match(shape_of(text)) is not None
 
 
 def format_times(time_s: ArrayLike, scale: str = "UTC", decimals: int = 6, suffix: str | None = None) -> list[str]:
@@ -90,6 +91,7 @@ def format_time(time_s: float, scale: str = "UTC", decimals: int = 6, suffix: st
     return format_times(time_s, scale, decimals, suffix)[0]
 
 
+@functools.lru_cache(4096)
 def _match(shape: bytes) -> re.Match[bytes] | None:
     if shape.count(b"0") < 3:
         return None

@@ -44,6 +44,11 @@ class TextFile:
     def refuse(self, message: str, line: int | None = None) -> InputError:
         return InputError(message, self.name, line)
 
+    def line_too_long(self, line: int) -> InputError:
+        return self.refuse(
+            f"the limit for a line is {MAX_LINE_BYTES >> 10} KiB. Put each record on its own line.", line
+        )
+
 
 def read_text(path: str | Path) -> TextFile:
     """A file in any common encoding, perhaps gzipped. `-` is standard input."""

@@ -1,0 +1,45 @@
+"""Station lists: a name or number, then latitude, east longitude (degrees) and height (m), one station a line."""
+
+import re
+from pathlib import Path
+
+from ground.errors import InputError
+from ground.formats.table.layout import WHITESPACE, split_line
+from ground.formats.text import read_text
+from ground.frames import Site
+
+__all__ = ["read_stations"]
+
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+
+
+def read_stations(path: str | Path) -> dict[str, Site]:
+    """Reads the satellite observers' `sites.txt`, which has initials after the number, and plain tables."""
+    file = read_text(path)
+    stations: dict[str, Site] = {}
+    longitude_first, height_unit_m = False, 1.0
+    for line, text in enumerate(file.lines(), 1):
+        cells = _cells(text.replace("−", "-"))
+        place = next((at for at in range(1, len(cells) - 1) if all(map(_NUMBER.fullmatch, cells[at : at + 2]))), None)
+        header = text.lower()
+        if place is None and "lat" in header and "lon" in header and not stations:
+            longitude_first = header.rindex("lon") < header.rindex("lat")
+            height_unit_m = 1000.0 if re.search(r"(?<![a-z])km\b", header) else 1.0
+        if place is None or text.lstrip().startswith("#"):
+            continue
+        values = [float(cell.replace(",", ".")) for cell in cells[place : place + 3] if _NUMBER.fullmatch(cell)]
+        latitude, longitude = values[1::-1] if longitude_first else values[:2]
+        try:
+            site = Site(latitude, longitude, sum(values[2:]) * height_unit_m)
+        except InputError as error:
+            raise file.refuse(str(error), line) from None
+        if stations.setdefault(cells[0], site) != site:
+            raise file.refuse(f"station {cells[0]!r} is listed twice, at different places. Keep one.", line)
+    if not stations:
+        raise file.refuse("there is no station here. Write lines like: 4171 52.8344 6.3785 10")
+    return stations
+
+
+def _cells(text: str) -> list[str]:
+    rows = [split_line(text[:1000], separator) for separator in (";", "\t", ",", WHITESPACE)]
+    return max(rows, key=lambda cells: sum(len(cell) for cell in cells[1:] if _NUMBER.fullmatch(cell)))
