@@ -1,8 +1,7 @@
 """Evaluates a model's kernel expansion in place: intercept + Σ coefficient × kernel(features, atom)."""
 
-import math
-
 from onboard.artifact import Kernel, Section, header_at
+from onboard.exponential import squared_exponential_in_place
 from onboard.jit import compiled, compiled_hot_loop
 from onboard.memory import Bytes, Floats, doubles_at, singles_at
 
@@ -51,8 +50,7 @@ def _fill_kernels(model: Bytes, expansion: int, features: Floats, first: int, co
         for atom in range(count):
             kernels[atom] = 1.0 / (1.0 + kernels[atom])
     elif not linear:
-        for atom in range(count):
-            kernels[atom] = math.exp(-0.5 * kernels[atom])
+        squared_exponential_in_place(kernels, count)
 
 
 @compiled_hot_loop
