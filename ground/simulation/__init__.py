@@ -1,6 +1,7 @@
 """Scenarios and the truth simulator. It shares no dynamics with `onboard`, so it cannot share its mistakes."""
 
 from ground.simulation.dynamics import Trajectories, advance, propagate
+from ground.simulation.output import write_simulation
 from ground.simulation.scenario import Scenario
 from ground.simulation.scenario_file import built_in_scenarios, load_scenario
 from ground.simulation.sensing import line_of_sight, visible
@@ -20,4 +21,5 @@ __all__ = [
     "propagate",
     "simulate",
     "visible",
+    "write_simulation",
 ]

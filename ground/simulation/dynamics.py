@@ -104,11 +104,11 @@ def _each(value: ArrayLike, count: int) -> Floats:
 def _integrate(states: Floats, start_s: Floats, duration_s: Floats, shares: Floats, area_to_mass: float) -> Floats:
     """States (shares, n, 6). The independent variable is the share of each object's own duration."""
     ends = np.concatenate([start_s, start_s + duration_s])
-    sky = _sky(math.floor(ends.min() / erfa.DAYSEC), math.floor(ends.max() / erfa.DAYSEC))
+    ephemeris = sky(math.floor(ends.min() / erfa.DAYSEC), math.floor(ends.max() / erfa.DAYSEC))
 
     def rates(share: float, flat: Floats) -> Floats:
         state = flat.reshape(6, -1)
-        sun, moon, pole = np.ascontiguousarray(sky(start_s + share * duration_s).T).reshape(3, 3, -1)
+        sun, moon, pole = np.ascontiguousarray(ephemeris(start_s + share * duration_s).T).reshape(3, 3, -1)
         position = state[:3]
         acceleration = _earth(position, pole) + _tide(position, sun, SUN_MU_KM3_S2)
         acceleration += _tide(position, moon, MOON_MU_KM3_S2) + area_to_mass * _radiation(position, sun)
@@ -124,7 +124,7 @@ def _integrate(states: Floats, start_s: Floats, duration_s: Floats, shares: Floa
 
 
 @lru_cache(maxsize=8)
-def _sky(first_day: int, last_day: int) -> CubicSpline:
+def sky(first_day: int, last_day: int) -> CubicSpline:
     """The Sun, the Moon and the Earth's mean pole against time: nine columns."""
     days = np.arange(first_day - 1, last_day + 2, 0.25)
     terrestrial_days = days + erfa.TTMTAI / erfa.DAYSEC

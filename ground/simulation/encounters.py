@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ground.errors import InputError
 from ground.simulation.dynamics import Floats, Trajectories, propagate
-from ground.simulation.scenario import Range, Scenario
+from ground.simulation.scenario import FEWEST_FRAMES, Range, Scenario
 from ground.simulation.sensing import visible
 from ground.simulation.sources import draw_states
 from onboard.records import MAX_OBSERVERS
@@ -22,7 +22,6 @@ ENCOUNTER = np.dtype(
 )
 Encounters = NDArray[np.void]
 
-FEWEST_FRAMES = 3
 PROBES = 9  # times along a candidate at which it must be visible
 TRIES_IN_A_ROUND = 50_000
 TRIES_FOR_A_SHAPE = 2_000  # after which a length and observer count that the geometry seldom allows are drawn anew

@@ -1,10 +1,15 @@
 """What a scenario is: who is watched, by whom, for how long, and how well. The fields are the file's keys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ground.errors import InputError
 from ground.formats.tle import Tle
 from ground.frames import Site
+
+FEWEST_FRAMES = 3
+MOST_FRAMES = 10_000
+LONGEST_ARC_S = 86400.0
 
 
 class Range(NamedTuple):
@@ -75,3 +80,21 @@ class Scenario:
     arcs: ArcPlan
     sensor: Sensor
     noise: Noise
+
+    def narrowed(
+        self, duration_s: tuple[float, float] | None = None, observer_count: tuple[int, int] | None = None
+    ) -> "Scenario":
+        """The same with other arc lengths, or only with so many observers. Each is (low, high)."""
+        plan = self.arcs
+        if duration_s is not None:
+            longest_s = min(LONGEST_ARC_S, MOST_FRAMES * plan.cadence_s.low)
+            if not 0 < duration_s[0] <= duration_s[1] <= longest_s:
+                raise InputError(f"the duration must be a low and a high from above 0 to {longest_s:g} s: {duration_s}")
+            plan = replace(plan, duration_s=Range(*duration_s))
+        if observer_count is not None:
+            low, high = observer_count
+            weights = tuple(weight * (low <= seats <= high) for seats, weight in enumerate(plan.observer_weights, 1))
+            if not any(weights):
+                raise InputError(f"{self.name} has no arcs with {low} to {high} observers. See arcs.observer_weights.")
+            plan = replace(plan, observer_weights=weights)
+        return replace(self, arcs=plan)

@@ -10,8 +10,10 @@ from ground.errors import InputError
 from ground.formats.text import decode, read_text
 from ground.formats.tle import Tle, parse_tles
 from ground.frames import Site
-from ground.simulation.encounters import FEWEST_FRAMES
 from ground.simulation.scenario import (
+    FEWEST_FRAMES,
+    LONGEST_ARC_S,
+    MOST_FRAMES,
     ArcPlan,
     Catalogue,
     ElementRanges,
@@ -24,16 +26,15 @@ from ground.simulation.scenario import (
 from ground.simulation.sensing import slowest_pole
 from ground.simulation.sources import LOWEST_PERIAPSIS_KM
 from ground.simulation.toml_table import Limits, Table
+from ground.timescales import DAY_S
 from ground.timetext import parse_times
 from onboard.records import MAX_OBSERVERS
 
 VERSION = 1
 BUILT_IN = Path(__file__).with_name("scenarios")
 
-DAY_S = 86400.0
 DEFAULT_EPOCH = "2025-01-01T00:00:00Z"
 MOST_OBSERVERS = 2000
-MOST_FRAMES = 10_000
 SLOWEST_POLE = 0.999
 FARTHEST_KM = 1e7
 
@@ -132,6 +133,8 @@ def _observers(root: Table) -> tuple[tuple[str, ...], tuple[Observer, ...]]:
     named: dict[str, Observer] = {}
     for number, table in enumerate(root.tables("observers"), 1):
         group, name = _observer_group(table), table.text("name", f"observer-{number}")
+        if not (name[0].isalnum() and name.isprintable()):  # so that a spreadsheet never takes it for a formula
+            raise table.mistake("name", "must be one line that starts with a letter or a digit")
         for member, observer in enumerate(group, 1):
             full_name = f"{name}-{member}" if len(group) > 1 else name
             if full_name in named:
@@ -178,7 +181,7 @@ def _keys(section: type) -> list[str]:
 def _arcs(table: Table, observer_count: int) -> ArcPlan:
     table.allow_only(*_keys(ArcPlan))
     plan = ArcPlan(
-        duration_s=table.range("duration_s", (0.002, DAY_S)),
+        duration_s=table.range("duration_s", (0.002, LONGEST_ARC_S)),
         cadence_s=table.range("cadence_s", (0.001, DAY_S)),
         start_window_s=table.number("start_window_s", (0, 30 * DAY_S), DAY_S),
         observer_weights=table.numbers("observer_weights", (0, 1e9), (1,)),

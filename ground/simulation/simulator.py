@@ -1,7 +1,7 @@
 """Arcs of noisy angles, with their truth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,14 +13,13 @@ from ground.parallel import ONE_CORE, Workers
 from ground.simulation import sensing
 from ground.simulation.dynamics import Floats, Trajectories, advance, propagate
 from ground.simulation.encounters import (
-    FEWEST_FRAMES,
     Encounters,
     durations_s,
     find_encounters,
     log_uniform,
     taking_part,
 )
-from ground.simulation.scenario import Range, Scenario
+from ground.simulation.scenario import FEWEST_FRAMES, Scenario
 from ground.simulation.sources import observer_trajectories
 from onboard.constants import ARCSEC
 from onboard.records import SAMPLE
@@ -75,27 +74,8 @@ def simulate(
     `duration_s` and `observer_count` narrow the scenario to (low, high). `noiseless` gives the same arcs as the same
     seed otherwise would, exact but still stating the scenario's noise.
     """
-    scenario = narrowed(scenario, duration_s, observer_count)
+    scenario = scenario.narrowed(duration_s, observer_count)
     return _joined(list(workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), batches(count))))
-
-
-def narrowed(
-    scenario: Scenario, duration_s: tuple[float, float] | None, observer_count: tuple[int, int] | None
-) -> Scenario:
-    plan = scenario.arcs
-    if duration_s is not None:
-        if not 0 < duration_s[0] <= duration_s[1] < np.inf:
-            raise InputError(f"the duration must be a positive low and high, in seconds, not {duration_s}")
-        plan = replace(plan, duration_s=Range(*duration_s))
-    if observer_count is not None:
-        low, high = observer_count
-        weights = tuple(weight * (low <= seats <= high) for seats, weight in enumerate(plan.observer_weights, 1))
-        if not any(weights):
-            raise InputError(
-                f"scenario {scenario.name} has no arcs with {low} to {high} observers. See its arcs.observer_weights."
-            )
-        plan = replace(plan, observer_weights=weights)
-    return replace(scenario, arcs=plan)
 
 
 def batches(count: int) -> list[range]:

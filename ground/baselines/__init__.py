@@ -1,0 +1,6 @@
+"""The classical two-body methods, to compare with. They run on the ground only."""
+
+from ground.baselines.candidates import Method, candidate_states
+from ground.baselines.gibbs import gibbs, herrick_gibbs
+
+__all__ = ["Method", "candidate_states", "gibbs", "herrick_gibbs"]

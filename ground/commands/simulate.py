@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ground import console
+from ground.commands._scenario import Duration, Observers, ScenarioName
+from ground.commands._workers import Cluster, Cores
+
+
+def command(
+    scenario: ScenarioName,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file of observations.")],
+    truth: Annotated[Path | None, typer.Option(help="The CSV file of true states. Default: NAME-truth.csv.")] = None,
+    arcs: Annotated[int, typer.Option(min=1)] = 100,
+    duration: Duration = None,
+    observers: Observers = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    cores: Cores = None,
+    cluster: Cluster = None,
+    as_json: Annotated[bool, typer.Option("--json", help="The summary as one object.")] = False,
+) -> None:
+    """Write simulated observations, and each track's true state at mid-arc."""
+    from ground.errors import InputError
+    from ground.parallel import Workers
+    from ground.simulation import load_scenario, write_simulation
+
+    truth = truth or output.parent / f"{output.stem}-truth.csv"
+    if Path(scenario).is_file() and Path(scenario).resolve() in (output.resolve(), truth.resolve()):
+        raise InputError("is the scenario itself. Write the results to other files.", scenario)
+    loaded = load_scenario(scenario).narrowed(duration, observers)
+    with console.progress_bar() as progress:
+        samples = write_simulation(loaded, arcs, seed, output, truth, Workers(cores, cluster), progress)
+    if as_json:
+        console.print_json({"arcs": arcs, "samples": samples, "observations": str(output), "truth": str(truth)})
+        return
+    print(console.printable(f"Wrote {samples:,} samples of {arcs:,} tracks to {output}, and their truth to {truth}."))
+    low, high = loaded.noise.sigma_arcsec
+    if low == high:
+        print(f"Solve them with --sigma {low:g}.")
