@@ -1,1 +1,28 @@
-"""What flies: orbit determination from angle streams, compiled, in fixed memory."""
+"""What flies: orbit determination from angle streams, compiled, in fixed memory.
+
+The names in `__all__` are the stable interface. The modules behind them may change between releases.
+"""
+
+from onboard.constants import ARCSEC
+from onboard.model import Model, ModelError, load_model, shipped_models
+from onboard.records import SAMPLE, SOLUTION, PushResult, Stage, Status
+from onboard.settings import Settings
+from onboard.tracker import Orbit, Tracker, move_solutions, solve_arcs
+
+__all__ = [
+    "ARCSEC",
+    "SAMPLE",
+    "SOLUTION",
+    "Model",
+    "ModelError",
+    "Orbit",
+    "PushResult",
+    "Settings",
+    "Stage",
+    "Status",
+    "Tracker",
+    "load_model",
+    "move_solutions",
+    "shipped_models",
+    "solve_arcs",
+]

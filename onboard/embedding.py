@@ -20,6 +20,7 @@ EMBEDDING = layout(
     ("observer", "f8", (3,)),  # Σ w R
     ("sight", "f8", (3,)),  # Σ w ρ u, with ρ the nominal range
     ("range", "f8"),  # Σ w ρ
+    ("angle_weight", "f8"),  # Σ w ρ²
     ("nominal_radius_km", "f8"),
     ("least_range_km", "f8"),  # 0 where the track keeps no embedding
     ("position_variance_km2", "f8"),
@@ -57,6 +58,7 @@ def embed(embedding: Record, time_s: float, u: Vector, observer: Vector, varianc
         power *= emitted_s
     embedding.square += weight * dot(offset, offset)
     embedding.range += weight * range_km
+    embedding.angle_weight += weight * range_km**2
     embedding.observer[0] += weight * observer[0]
     embedding.observer[1] += weight * observer[1]
     embedding.observer[2] += weight * observer[2]
@@ -74,4 +76,4 @@ def clear_embedding(embedding: Record) -> None:
         embedding.observer[row] = embedding.sight[row] = 0.0
         for k in range(TERMS):
             embedding.offset[row, k] = 0.0
-    embedding.square = embedding.range = 0.0
+    embedding.square = embedding.range = embedding.angle_weight = 0.0

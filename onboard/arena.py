@@ -1,0 +1,93 @@
+"""The simplest arena: one workspace, then one track. These are the entry points that Python calls."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.jit import compiled
+from onboard.linear import copy_six
+from onboard.memory import Bytes, Floats, Record, layout
+from onboard.records import PushResult
+from onboard.solve import MAX_EVALUATIONS, solve
+from onboard.track import open_track, push, track_at
+from onboard.training_range import FEATURE_COUNT
+from onboard.transport import move
+from onboard.vectors import vector
+from onboard.workspace import workspace_at, workspace_bytes
+
+Records = NDArray[np.void]
+
+# What the model saw of an arc, at mid-arc, for training and for checking an exported model.
+FIT = layout(("features", "f8", (FEATURE_COUNT,)), ("state", "f8", (6,)), ("weak", "f8", (2, 6)))
+
+
+@compiled
+def _track_in(arena: Bytes, capacity: int) -> Record:
+    return track_at(arena, workspace_bytes(capacity))
+
+
+@compiled
+def open_in(arena: Bytes, capacity: int, model: Bytes) -> None:
+    open_track(_track_in(arena, capacity), capacity, workspace_at(arena, 0).settings, model)
+
+
+@compiled
+def push_one(
+    arena: Bytes,
+    capacity: int,
+    time_s: float,
+    direction: tuple[float, float, float],
+    observer_km: tuple[float, float, float],
+    sigma_rad: float,
+    observer: int,
+) -> int:
+    return push(_track_in(arena, capacity), time_s, direction, observer_km, sigma_rad, observer).value
+
+
+@compiled
+def push_many(arena: Bytes, capacity: int, samples: Records, start: int, stop: int) -> int:
+    """Gives how many were accepted."""
+    track, accepted = _track_in(arena, capacity), 0
+    for index in range(start, stop):
+        sample = samples[index]
+        direction, observer_km = vector(sample.direction), vector(sample.observer_km)
+        result = push(track, sample.time_s, direction, observer_km, sample.sigma_rad, sample.observer)
+        accepted += result == PushResult.ACCEPTED
+    return accepted
+
+
+@compiled
+def solve_many(
+    arena: Bytes,
+    capacity: int,
+    model: Bytes,
+    stage: int,
+    samples: Records,
+    bounds: NDArray[np.int64],
+    epochs_s: Floats,
+    solutions: Records,
+    fits: Records,
+) -> None:
+    """Solve each arc of `samples`, or with no `bounds` the track as it stands. `fits` may be empty.
+
+    One entry point serves all three uses because each further one would compile the whole estimator again.
+    """
+    track, work = _track_in(arena, capacity), workspace_at(arena, 0)
+    for index in range(len(solutions)):
+        if len(bounds) > 0:
+            open_in(arena, capacity, model)
+            push_many(arena, capacity, samples, bounds[index], bounds[index + 1])
+        work.features[0] = np.nan
+        solve(track, work, model, stage, epochs_s[index], MAX_EVALUATIONS, solutions[index])
+        if len(fits) > 0:
+            fit = fits[index]
+            for feature in range(FEATURE_COUNT):
+                fit.features[feature] = work.features[feature]
+            copy_six(fit.state, work.uncorrected)
+            copy_six(fit.weak[0], work.weak[0])
+            copy_six(fit.weak[1], work.weak[1])
+
+
+@compiled
+def move_many(arena: Bytes, solutions: Records, epochs_s: Floats) -> None:
+    for index in range(len(solutions)):
+        move(workspace_at(arena, 0), solutions[index], epochs_s[index])

@@ -1,0 +1,174 @@
+"""What the residuals say of the noise: which rows are outliers, and whether the rest are worse than stated."""
+
+import math
+
+from onboard.jit import compiled
+from onboard.least_squares import MAX_ITERATIONS, minimise
+from onboard.memory import Record
+from onboard.residuals import track_direction
+from onboard.rows import point_of, same_observer
+from onboard.whitening import plan_whitening
+from onboard.workspace import WHITENING_DEPTH, row_at
+
+_OUTLIER = 25.0  # a row's squared residual: once in 270,000 for Gaussian noise
+_SOFT_ROUNDS = 6
+_CAUCHY_WIDTH = 6.0  # the squared residual that halves a row's weight
+_MEDIAN_OF_ABSOLUTE = 0.6745
+
+# Past these, the fit is poor rather than noisy.
+_MAX_NOISE_SCALE = 12.0
+_MAX_JITTER_S = 0.5
+_MAX_OUTLIER_SHARE = 1.0 / 3.0
+_MAX_RUN_SHARE, _SHORTEST_RUN = 0.1, 6  # outliers in a row are another object, or a manoeuvre
+_MAX_CORRELATION = 0.7  # of residuals that are also too large
+
+
+@compiled
+def is_excessive(chi_square: float, freedom: float) -> bool:
+    """Whether a chi-square is more than chance would give about once in a thousand."""
+    return chi_square > freedom + 3.1 * math.sqrt(2.0 * max(freedom, 0.0)) + 5.5
+
+
+@compiled
+def _split(row: Record) -> tuple[float, float]:
+    east, north = track_direction(row)
+    return east * row.residual[0] + north * row.residual[1], east * row.residual[1] - north * row.residual[0]
+
+
+@compiled
+def _squared_residual(track: Record, work: Record, index: int) -> float:
+    along, aside = _split(row_at(work, index))
+    squared = (along / work.noise_scale[0]) ** 2 + (aside / work.noise_scale[1]) ** 2
+    # Correlated samples do not average down; this is the cautious limit.
+    return squared / point_of(track, work, index).count if work.correlated else squared
+
+
+@compiled
+def settle_noise(track: Record, work: Record, converged: bool) -> bool:
+    """After a fit: drop outliers, match the noise to the residuals, and fit again. Gives whether it converged."""
+    if work.cost == math.inf:
+        return False
+    worst = 0.0
+    for index in range(work.row_count + 0):
+        worst = max(worst, _squared_residual(track, work, index))
+    # Each pass ends in a fit: soft weights, then a hard choice of rows, then the noise of those that are left.
+    first_pass = 0 if worst > _OUTLIER and work.row_count > 3 else _SOFT_ROUNDS + 1
+    for number in range(first_pass, _SOFT_ROUNDS + 2):
+        if number <= _SOFT_ROUNDS:
+            _trust_by_residual(track, work, number == _SOFT_ROUNDS)
+        else:
+            along, aside = _measured_scale(track, work, 0)[0], _measured_scale(track, work, 1)[0]
+            if along == work.noise_scale[0] and aside == work.noise_scale[1] and not work.correlated:
+                break
+            work.noise_scale[0], work.noise_scale[1] = along, aside
+        if work.correlated:
+            plan_whitening(track, work)
+        converged = minimise(track, work, 4 if number < _SOFT_ROUNDS else MAX_ITERATIONS)
+    return converged
+
+
+@compiled
+def _trust_by_residual(track: Record, work: Record, hard: bool) -> None:
+    work.noise_scale[0], work.noise_scale[1] = _median_scale(track, work, 0), _median_scale(track, work, 1)
+    for index in range(work.row_count + 0):
+        squared = _squared_residual(track, work, index)
+        soft = 1.0 / math.sqrt(1.0 + squared / _CAUCHY_WIDTH)
+        row_at(work, index).trust = (1.0 if squared <= _OUTLIER else 0.0) if hard else soft
+
+
+@compiled
+def _median_scale(track: Record, work: Record, axis: int) -> float:
+    """A robust noise scale of at least 1, by bisection: there is no room to sort."""
+    low, high = 1.0, 1e6
+    for attempt in range(10):
+        level = 1.0 if attempt == 0 else math.sqrt(low * high)
+        above = 0
+        for index in range(work.row_count + 0):
+            along, aside = _split(row_at(work, index))
+            allowed = point_of(track, work, index).count if work.correlated else 1
+            above += (along if axis == 0 else aside) ** 2 > (level * _MEDIAN_OF_ABSOLUTE) ** 2 * allowed
+        if 2 * above > work.row_count:
+            low = level
+        elif attempt == 0:
+            return 1.0
+        else:
+            high = level
+    return high
+
+
+@compiled
+def _measured_scale(track: Record, work: Record, axis: int) -> tuple[float, float, float]:
+    """Along (0) or across (1) the track: the scale to fit with, the plain scatter, and the serial correlation."""
+    squares = products = previous = count = 0.0
+    for index in range(work.row_count + 0):
+        row = row_at(work, index)
+        if row.trust > 0.0:
+            value = 0.0
+            for lag in range(min(index, WHITENING_DEPTH) + 1 if work.correlated else 1):
+                along, aside = _split(row_at(work, index - lag))
+                value += (row.whitening[lag] if work.correlated else 1.0) * (along if axis == 0 else aside)
+            squares, products, previous, count = squares + value**2, products + value * previous, value, count + 1.0
+        if not same_observer(track, work, index, index + 1):
+            previous = 0.0
+    freedom = max(count - 2.5, 0.5)
+    variance, correlation = squares / freedom, products / max(squares, 1e-300)
+    if math.fabs(correlation) < 3.0 / math.sqrt(max(count, 1.0)):
+        correlation = 0.0
+    widening = 1.0
+    if correlation > 0.0:
+        # Errors that persist do not average down. A fit absorbs their slowest part, which hides some of it.
+        persistence = min(correlation + (2.0 + 6.0 * correlation) / count, 0.97)
+        widening = variance * (1.0 + persistence) / (1.0 - persistence)
+    elif is_excessive(squares, freedom):
+        widening = variance * (1.0 + 4.0 / freedom)  # a scale from few residuals is itself uncertain
+    return math.sqrt(max(widening, 1.0)), math.sqrt(variance), correlation
+
+
+@compiled
+def count_outliers(track: Record, work: Record) -> tuple[int, int]:
+    """The samples that the fit dropped, and the most in two or more rows in a row."""
+    dropped = run = longest = 0
+    for index in range(work.row_count + 0):
+        count = point_of(track, work, index).count + 0
+        if row_at(work, index).trust > 0.0:
+            run = 0
+        else:
+            dropped, run = dropped + count, run + count
+            longest = max(longest, run) if run > count else longest
+    return dropped, longest
+
+
+@compiled
+def too_many_outliers(track: Record, dropped: int) -> bool:
+    return track.outliers + dropped > _MAX_OUTLIER_SHARE * (track.outliers + track.accepted)
+
+
+@compiled
+def fit_is_poor(track: Record, work: Record) -> bool:
+    """Whether the residuals are those of something other than one noisy orbit."""
+    dropped, longest_run = count_outliers(track, work)
+    if too_many_outliers(track, dropped) or longest_run >= max(_SHORTEST_RUN, _MAX_RUN_SHARE * track.accepted):
+        return True
+    speed = 0.0
+    for index in range(work.row_count + 0):
+        rate = row_at(work, index).rate
+        speed += math.sqrt(float(rate[0]) ** 2 + float(rate[1]) ** 2) / work.row_count
+    for axis in range(2):
+        scale, scatter, correlation = _measured_scale(track, work, axis)
+        if scatter > _MAX_NOISE_SCALE + (_MAX_JITTER_S * speed if axis == 0 else 0.0):
+            return True
+        if scatter > 3.0 and scale > 1.0 and (math.fabs(correlation) > _MAX_CORRELATION or work.fitted_rows < 5):
+            return True
+    return False
+
+
+@compiled
+def residual_rms_rad(track: Record, work: Record) -> float:
+    """On each axis, as one sample would have it."""
+    squares = 0.0
+    for index in range(work.row_count + 0):
+        row = row_at(work, index)
+        if row.trust > 0.0:
+            squared = float(row.residual[0]) ** 2 + float(row.residual[1]) ** 2
+            squares += squared * float(row.sigma_rad) ** 2 * point_of(track, work, index).count
+    return math.sqrt(squares / (2.0 * max(work.fitted_rows, 1)))

@@ -1,0 +1,162 @@
+"""From a track to an orbit with a status: the anchor, learned and refined stages in turn."""
+
+import math
+
+from onboard.anchor import find_anchor
+from onboard.jit import compiled
+from onboard.learned import arc_in_range, correct, find_features, orbit_in_range
+from onboard.least_squares import MAX_ITERATIONS, minimise
+from onboard.linear import copy_six
+from onboard.loader import is_track_model
+from onboard.memory import Bytes, Record
+from onboard.noise import count_outliers, fit_is_poor, is_excessive, residual_rms_rad, settle_noise, too_many_outliers
+from onboard.normal import find_covariance, solve_step
+from onboard.observability import cover_rival, judge_ellipsoid
+from onboard.records import Stage, Status
+from onboard.rows import lay_out_rows, noise_is_correlated
+from onboard.scan import scan_ranges
+from onboard.search import fit_from_seeds
+from onboard.training_range import track_input
+from onboard.transport import allow_for_forces, move
+from onboard.whitening import plan_whitening
+
+MAX_EVALUATIONS = 20_000  # of the residuals, in one solve: more than any search has needed
+
+_FOREIGN = 30.0  # a chi-square under the population's prior that no member of it has
+
+
+@compiled
+def solve(
+    track: Record, work: Record, model: Bytes, stage: int, epoch_s: float, evaluations: int, solution: Record
+) -> None:
+    """Fill `solution` at an epoch (NaN: mid-arc), evaluating the residuals at most `evaluations` times.
+
+    `model` is valid, or no bytes. `stage` is the value of a `Stage`. The first two stages read only the embedding, in
+    constant time. Where that cannot be trusted (outliers got in, the noise is not white or not as stated) they go on
+    to the fit and say so in `solution.stage`; with `evaluations` 0 they report NOT_CONVERGED instead.
+
+    To spread a refinement over several calls, call `resume_from` before each, while the status is NOT_CONVERGED.
+    """
+    _describe_track(track, solution)
+    work.evaluations, work.evaluation_limit = 0, evaluations
+    solution.stage = stage
+    modelled = is_track_model(model)
+    if track.accepted < 3 or track.last_time_s == track.first_time_s:
+        status = Status.TOO_FEW_POINTS
+    elif not modelled and stage != Stage.REFINED.value:
+        status = Status.NO_MODEL
+    else:
+        status = _solve_with_model(track, work, model, solution) if modelled else Status.NO_MODEL
+        if status == Status.NO_MODEL:
+            status = _solve_without_model(track, work, solution)
+            if modelled and status != Status.POOR_FIT and status != Status.NOT_CONVERGED:
+                usual = arc_in_range(track_input(model), track) and orbit_in_range(track_input(model), solution.state)
+                status = status if usual and status == Status.OK else Status.OUTSIDE_TRAINING_RANGE
+    solution.status, solution.iterations = status.value, work.evaluations
+    work.resuming = 0
+    middle_s = 0.5 * (solution.first_time_s + solution.last_time_s)
+    move(work, solution, middle_s if math.isnan(epoch_s) else epoch_s)
+    allow_for_forces(solution, solution.last_time_s - middle_s)
+
+
+@compiled
+def resume_from(work: Record, solution: Record) -> None:
+    """Make the next `solve` with a model start its fit from this earlier solution of the same track."""
+    work.resuming = not math.isnan(solution.state[0])
+    copy_six(work.resumed_state, solution.state)
+    work.resumed_epoch_s = solution.epoch_s
+
+
+@compiled
+def _describe_track(track: Record, solution: Record) -> None:
+    solution.first_time_s = track.origin_s + track.first_time_s
+    solution.last_time_s = track.origin_s + track.last_time_s
+    solution.epoch_s = 0.5 * (solution.first_time_s + solution.last_time_s)
+    solution.used, solution.outliers, solution.refused = track.accepted, track.outliers, track.refused
+    solution.observers = track.observer_count
+    solution.residual_rms_rad = math.nan
+    solution.noise_scale_along = solution.noise_scale_across = 1.0
+    for row in range(6):
+        solution.state[row] = math.nan
+        for column in range(6):
+            solution.covariance[row, column] = math.nan
+
+
+@compiled
+def _publish(track: Record, work: Record, solution: Record) -> None:
+    solution.epoch_s = track.origin_s + work.epoch_s
+    copy_six(solution.state, work.state)
+    for row in range(6):
+        copy_six(solution.covariance[row], work.covariance[row])
+
+
+@compiled
+def _start_fit(track: Record, work: Record, solution: Record) -> None:
+    solution.stage = Stage.REFINED.value
+    lay_out_rows(track, work)
+    if work.correlated:
+        plan_whitening(track, work)
+
+
+@compiled
+def _finish_fit(track: Record, work: Record, solution: Record, converged: bool) -> Status:
+    """Deal with outliers and excess noise, then record the fit and its covariance."""
+    converged = settle_noise(track, work, converged)
+    if work.cost == math.inf or (not converged and math.isnan(solve_step(work, 1e-12, 1e-4))):
+        return Status.NOT_CONVERGED
+    find_covariance(work)
+    _publish(track, work, solution)
+    dropped = count_outliers(track, work)[0]
+    solution.used, solution.outliers = track.accepted - dropped, track.outliers + dropped
+    solution.residual_rms_rad = residual_rms_rad(track, work)
+    solution.noise_scale_along, solution.noise_scale_across = work.noise_scale[0], work.noise_scale[1]
+    if work.evaluations >= work.evaluation_limit and not converged:
+        return Status.NOT_CONVERGED
+    return Status.POOR_FIT if fit_is_poor(track, work) else Status.OK if converged else Status.NOT_CONVERGED
+
+
+@compiled
+def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Record) -> Status:
+    """Gives NO_MODEL where the model does not explain the arc, and the search with none should try."""
+    population, settings, asked = track_input(model), work.settings, solution.stage
+    if not find_anchor(track, work, population):
+        return Status.NO_MODEL
+    _publish(track, work, solution)
+    plain_noise = settings.bias_rad == 0.0 and settings.clock_sigma_s == 0.0 and not noise_is_correlated(settings)
+    if asked != Stage.REFINED.value and plain_noise and not is_excessive(work.misfit, 2.0 * track.accepted - 4.0):
+        solution.residual_rms_rad = math.sqrt(0.5 * work.misfit / track.embedding.angle_weight)
+        status = Status.POOR_FIT if too_many_outliers(track, 0) else Status.OK
+    else:
+        if work.resuming and math.fabs(work.resumed_epoch_s - solution.epoch_s) < 1e-3:
+            copy_six(work.state, work.resumed_state)
+        _start_fit(track, work, solution)
+        status = _finish_fit(track, work, solution, minimise(track, work, MAX_ITERATIONS))
+        if status != Status.OK:
+            return Status.NOT_CONVERGED if work.evaluations >= work.evaluation_limit else Status.NO_MODEL
+
+    familiar = work.cost - work.misfit < _FOREIGN
+    find_features(work)
+    copy_six(work.uncorrected, work.state)
+    if asked != Stage.ANCHOR.value and familiar:
+        correct(work, model)
+        familiar = orbit_in_range(population, work.state)
+        _publish(track, work, solution)
+    if not familiar and asked == Stage.REFINED.value:
+        return Status.NO_MODEL
+    usual = familiar and arc_in_range(population, track)
+    return Status.OUTSIDE_TRAINING_RANGE if status == Status.OK and not usual else status
+
+
+@compiled
+def _solve_without_model(track: Record, work: Record, solution: Record) -> Status:
+    _start_fit(track, work, solution)
+    nearest_km, farthest_km = scan_ranges(track, work)
+    converged, rival = fit_from_seeds(track, work)
+    status = _finish_fit(track, work, solution, converged)
+    if math.isnan(solution.state[0]) or work.cost == math.inf or status == Status.POOR_FIT:
+        return status
+    verdict = judge_ellipsoid(track, work, nearest_km, farthest_km)
+    if rival >= 0 and cover_rival(work, work.roots[0, rival]) and verdict != Status.RANGE_UNOBSERVABLE:
+        verdict = Status.AMBIGUOUS
+    _publish(track, work, solution)
+    return verdict if status == Status.OK or verdict == Status.RANGE_UNOBSERVABLE else status
