@@ -12,7 +12,7 @@ from scipy.optimize import root
 from ground.baselines.gauss import gauss_states, improve_gauss
 from ground.baselines.laplace import improve_laplace, straight_line_state
 from ground.baselines.sightings import Sightings
-from onboard.constants import EARTH_RADIUS_KM, LIGHT_SPEED_KM_S, MU_KM3_S2
+from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.memory import Floats
 
 STATE_SCALE = np.array([1e4] * 3 + [1.0] * 3)  # km and km/s
@@ -37,9 +37,7 @@ def candidate_states(samples: NDArray[np.void], method: Method | str, light_time
         return float(times_s.mean()) if len(times_s) else np.nan, np.empty((0, 6))
     three = _first_middle_last(times_s)
     epoch_s = float(times_s[three[1]])
-    sightings = Sightings(
-        times_s - epoch_s, samples["direction"], samples["observer_km"], light_time / LIGHT_SPEED_KM_S
-    )
+    sightings = Sightings.of(samples, epoch_s, light_time)
     distinct: list[Floats] = []
     with np.errstate(all="ignore"):  # a spurious root may overflow; it is dropped below
         for state in _states(sightings, three, method):

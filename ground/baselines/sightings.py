@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.constants import MU_KM3_S2
+from onboard.constants import LIGHT_SPEED_KM_S, MU_KM3_S2
 from onboard.memory import Floats
 
 KEPLER_ITERATIONS = 50
@@ -17,6 +17,12 @@ class Sightings:
     direction: Floats
     observer_km: Floats
     delay_s_km: float  # one over the speed of light, or 0 to leave light time out
+
+    @classmethod
+    def of(cls, samples: NDArray[np.void], epoch_s: float, light_time: bool) -> "Sightings":
+        return cls(
+            samples["time_s"] - epoch_s, samples["direction"], samples["observer_km"], light_time / LIGHT_SPEED_KM_S
+        )
 
     def __getitem__(self, rows: NDArray[np.int64]) -> "Sightings":
         return Sightings(self.time_s[rows], self.direction[rows], self.observer_km[rows], self.delay_s_km)

@@ -35,7 +35,7 @@ def write_simulation(
     """Write what `simulate` gives, with the truth at mid-arc, and return the number of samples."""
     if Path(observations_path).resolve() == Path(truth_path).resolve():
         raise InputError("cannot hold both the observations and the truth. Name two files.", truth_path)
-    parts, samples = batches(count), 0
+    parts, samples = batches(scenario, count), 0
     with replacing(observations_path) as observations, replacing(truth_path) as truth:
         observations.write(f"{OBSERVATION_COLUMNS}{',sigma_arcsec' * _sigma_varies(scenario)}\n".encode())
         truth.write(f"{TRUTH_COLUMNS}\n".encode())

@@ -19,13 +19,14 @@ from ground.simulation.encounters import (
     log_uniform,
     taking_part,
 )
-from ground.simulation.scenario import FEWEST_FRAMES, Scenario
+from ground.simulation.scenario import FEWEST_FRAMES, ArcPlan, Scenario
 from ground.simulation.sources import observer_trajectories
 from onboard.constants import ARCSEC
 from onboard.records import SAMPLE
 
 # Each batch has its own random stream, so the result does not depend on who computes which.
 ARCS_IN_A_BATCH = 2000
+SAMPLES_IN_A_BATCH = 2_200_000  # fewer arcs make a batch where they could hold more than this
 MOST_ARCS = 1_000_000_000
 
 
@@ -75,14 +76,22 @@ def simulate(
     seed otherwise would, exact but still stating the scenario's noise.
     """
     scenario = scenario.narrowed(duration_s, observer_count)
-    return _joined(list(workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), batches(count))))
+    return _joined(
+        list(workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), batches(scenario, count)))
+    )
 
 
-def batches(count: int) -> list[range]:
+def batches(scenario: Scenario, count: int) -> list[range]:
     """The arcs' numbers, batch by batch."""
     if not 1 <= count <= MOST_ARCS:
         raise InputError(f"the number of arcs must be from 1 to {MOST_ARCS:,}, not {count:,}")
-    return [range(first, min(first + ARCS_IN_A_BATCH, count)) for first in range(0, count, ARCS_IN_A_BATCH)]
+    size = _batch_size(scenario.arcs)
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def _batch_size(plan: ArcPlan) -> int:
+    observers = np.average(np.arange(len(plan.observer_weights)) + 1, weights=plan.observer_weights)
+    return min(ARCS_IN_A_BATCH, int(SAMPLES_IN_A_BATCH / (observers * plan.duration_s.high / plan.cadence_s.low)))
 
 
 def observers_over_all_arcs(scenario: Scenario) -> Trajectories:
@@ -92,7 +101,7 @@ def observers_over_all_arcs(scenario: Scenario) -> Trajectories:
 
 
 def simulate_batch(scenario: Scenario, seed: int, batch: range, noiseless: bool = False) -> Simulation:
-    rng, size = np.random.default_rng([seed, batch.start // ARCS_IN_A_BATCH]), len(batch)
+    rng, size = np.random.default_rng([seed, batch.start // _batch_size(scenario.arcs)]), len(batch)
     observers = observers_over_all_arcs(scenario)
     encounters = find_encounters(scenario, observers, size, rng)
     paths = propagate(encounters["state"], encounters["start_s"], durations_s(encounters), scenario.area_to_mass_m2_kg)

@@ -14,6 +14,7 @@ from onboard.constants import EARTH_RADIUS_KM
 
 LOWEST_PERIAPSIS_KM = EARTH_RADIUS_KM + 100
 MOST_DRAWS = 1000
+MOST_OBSERVER_NODES = 5_000_000
 
 
 def draw_population(scenario: Scenario, count: int, seed: int) -> Floats:
@@ -67,6 +68,11 @@ def observer_trajectories(scenario: Scenario, duration_s: float) -> Trajectories
 def _observer_trajectories(observers: tuple[Observer, ...], epoch_s: float, duration_s: float) -> Trajectories:
     start = np.array([_state_at_epoch(observer, epoch_s) for observer in observers])
     times_s = epoch_s + np.linspace(0, duration_s, node_count(start, duration_s))
+    if len(times_s) * len(observers) > MOST_OBSERVER_NODES:
+        raise InputError(
+            f"{len(observers)} observers cannot be followed for {duration_s:,.0f} s: the limit is "
+            f"{MOST_OBSERVER_NODES:,} stored states. Use fewer observers, or shorten arcs.start_window_s."
+        )
     nodes = np.empty((len(times_s), len(observers), 6))
     flown = np.array([isinstance(observer, Satellite) for observer in observers])
     if flown.any():

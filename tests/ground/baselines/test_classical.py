@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from ground.baselines import Method, candidate_states, gibbs, herrick_gibbs
+from ground.baselines import Method, candidate_states, gibbs, herrick_gibbs, solve_classical
 from ground.baselines.sightings import lagrange_coefficients
+from ground.evaluation.scoring import chi_square
 from ground.simulation import load_scenario, simulate
-from onboard.records import SAMPLE
+from onboard import SAMPLE, Settings, Status
 
 
 def curtis_5_11():
@@ -76,3 +77,21 @@ def test_too_few_times_give_no_root(method):
     samples = curtis_5_11()
     samples["time_s"][2] = samples["time_s"][1]
     assert len(candidate_states(samples, method)[1]) == len(candidate_states(samples[:0], method)[1]) == 0
+
+
+@pytest.mark.parametrize("method", Method)
+def test_solutions_marked_ok_cover_the_truth(method):
+    simulation = simulate(load_scenario("geo"), 25, 2, duration_s=(100, 1080))
+    solutions = np.array([solve_classical(arc, method, Settings(position_sigma_km=0.1)) for arc in simulation.arcs])
+    ok = solutions["status"] == Status.OK
+    assert ok.mean() > 0.6
+    assert np.allclose(solutions["epoch_s"], simulation.arcs.middle_time_s, rtol=0, atol=1e-6)
+    assert chi_square(solutions["state"] - simulation.state_middle, solutions["covariance"])[ok].max() < 25
+
+
+def test_a_track_with_too_few_good_samples_says_so():
+    samples = curtis_5_11()
+    samples["sigma_rad"], samples["direction"][1] = 1e-5, np.nan
+    solution = solve_classical(samples, "gauss")
+    assert solution["status"] == Status.TOO_FEW_POINTS
+    assert np.isnan(solution["state"]).all()

@@ -1,0 +1,112 @@
+"""The Monte Carlo campaign that qualifies a model: simulate, solve and score, a batch at a time."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ground.console import Progress, no_progress
+from ground.evaluation import checkpoint
+from ground.evaluation.bounds import cramer_rao
+from ground.evaluation.scoring import matching_settings, solve_simulation
+from ground.evaluation.tally import TALLY_LENGTH, Score, Sum, score, tally
+from ground.parallel import ONE_CORE, Workers
+from ground.simulation import Scenario, Simulation, sensing
+from ground.simulation.dynamics import Floats
+from ground.simulation.simulator import batches, simulate_batch
+from onboard import Model, Stage, Tracker
+
+DURATION_MARKS_S = (5, 10, 20, 60, 120, 300, 600, 1800, 3600, 21600)
+ELEVATION_MARKS_DEG = (0, 30, 60)
+ELEVATIONS = ("below its horizon", "0-30° high", "30-60° high", "60-90° high")
+SEVERAL_OBSERVERS = len(ELEVATIONS)
+# Added to the seed, so that a campaign's arcs are never those that a model was trained on with the same seed.
+CAMPAIGN_STREAM = 0xCA << 64
+
+
+@dataclass(frozen=True)
+class Campaign:
+    model: Model | None
+    scenario: Scenario
+    arcs: int
+    stage: Stage = Stage.REFINED
+    seed: int = 0
+
+    @property
+    def fingerprint(self) -> str:
+        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed)).encode()
+        return hashlib.sha256(terms + (b"" if self.model is None else bytes(self.model))).hexdigest()
+
+    @property
+    def duration_edges_s(self) -> list[float]:
+        low, high = self.scenario.arcs.duration_s
+        return [low, *(float(mark) for mark in DURATION_MARKS_S if low < mark < high), high]
+
+    @property
+    def tally_shape(self) -> tuple[int, int, int]:
+        return SEVERAL_OBSERVERS + 1, len(self.duration_edges_s) - 1, TALLY_LENGTH
+
+
+def evaluate(
+    campaign: Campaign,
+    checkpoint_path: str | Path | None = None,
+    workers: Workers = ONE_CORE,
+    progress: Progress = no_progress,
+) -> list[Score]:
+    """Scores by arc length, then by geometry, and last of all the arcs together.
+
+    With a checkpoint, progress is saved after each batch and taken up again from there. Batches are added in order, so
+    the result is the same however the work was spread or interrupted.
+    """
+    Tracker(campaign.model, matching_settings(campaign.scenario))  # refuses a wrong kind of model before work starts
+    path = None if checkpoint_path is None else Path(checkpoint_path)
+    tallies = np.zeros(campaign.tally_shape)
+    if path is not None:
+        tallies = checkpoint.load(path, campaign.fingerprint, campaign.tally_shape)
+    done = int(tallies[..., Sum.ARCS].sum())
+    remaining = [batch for batch in batches(campaign.scenario, campaign.arcs) if batch.start >= done]
+    activity = f"Evaluating, resumed after {done:,} arcs" if done else "Evaluating"
+    progress(activity, done / campaign.arcs)
+    for batch_tallies in workers.map(partial(_tally_batch, campaign), remaining):
+        tallies += batch_tallies
+        if path is not None:
+            checkpoint.save(path, campaign.fingerprint, tallies)
+        progress(activity, tallies[..., Sum.ARCS].sum() / campaign.arcs)
+    return _scores(tallies, campaign.duration_edges_s)
+
+
+def _tally_batch(campaign: Campaign, batch: range) -> Floats:
+    simulation = simulate_batch(campaign.scenario, CAMPAIGN_STREAM + campaign.seed, batch)
+    solutions, bounds = solve_simulation(simulation, campaign.model, campaign.stage), cramer_rao(simulation)
+    duration_s = (simulation.arcs.last_time_s - simulation.arcs.first_time_s).round(3)
+    lengths, geometries = np.searchsorted(campaign.duration_edges_s[1:-1], duration_s), _geometries(simulation)
+    tallies = np.zeros(campaign.tally_shape)
+    for geometry, length in np.ndindex(tallies.shape[:2]):
+        group = (geometries == geometry) & (lengths == length)
+        tallies[geometry, length] = tally(solutions[group], simulation.state_middle[group], bounds[group])
+    return tallies
+
+
+def _geometries(simulation: Simulation) -> NDArray[np.int64]:
+    """For one observer, the object's elevation: near the zenith, the observer's own fall says little about range."""
+    arcs = simulation.arcs
+    middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
+    rise = np.vecdot(middle["direction"], sensing.unit(middle["observer_km"]))
+    band = np.searchsorted(np.sin(np.radians(ELEVATION_MARKS_DEG)), rise)
+    return np.where(simulation.observer_count > 1, SEVERAL_OBSERVERS, band)
+
+
+def _scores(tallies: Floats, edges_s: list[float]) -> list[Score]:
+    spans_s, whole_s = list(pairwise(edges_s)), (edges_s[0], edges_s[-1])
+    alone, several = tallies[:SEVERAL_OBSERVERS], tallies[SEVERAL_OBSERVERS]
+    groups = [
+        *((sums, "one observer", span) for sums, span in zip(alone.sum(axis=0), spans_s, strict=True)),
+        *((sums, "several observers", span) for sums, span in zip(several, spans_s, strict=True)),
+        *((sums, f"one, object {name}", whole_s) for sums, name in zip(alone.sum(axis=1), ELEVATIONS, strict=True)),
+        (tallies.sum(axis=(0, 1)), "all", whole_s),
+    ]
+    return [score(*group) for group in groups if group[0][Sum.ARCS]]

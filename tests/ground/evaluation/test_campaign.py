@@ -1,0 +1,79 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ground.errors import InputError
+from ground.evaluation import Campaign, checkpoint, evaluate
+from ground.evaluation.tally import score, tally
+from ground.simulation import load_scenario, simulator
+from onboard import SOLUTION, Status
+
+SCENARIO = load_scenario("geo").narrowed((40, 100), (2, 3))
+
+
+def test_scores_of_known_errors():
+    errors = np.random.default_rng(0).standard_normal((4000, 6))
+    solutions = np.zeros(len(errors), SOLUTION)
+    solutions["state"], solutions["covariance"] = errors, np.eye(6)
+    solutions["status"][:1000] = Status.AMBIGUOUS
+    solutions["state"][:10] = np.nan
+    solutions["state"][-3:, 5] = 8  # beyond chi-square 60
+    solutions["covariance"][-4] = 0  # `ok` with no usable covariance is wrong too
+    halves = (tally(half, np.zeros((2000, 6)), np.tile(4 * np.eye(6), (2000, 1, 1))) for half in np.split(solutions, 2))
+    result, sizes = score(sum(halves), "all", (0, 1)), np.linalg.norm(errors[10:, :3], axis=1)
+    assert (result.arcs, result.unanswered, result.ok.value, result.wrong_solutions) == (4000, 10, 0.75, 4)
+    assert result.median_km == pytest.approx(np.median(sizes), rel=0.01)
+    assert result.rms_km == pytest.approx(np.sqrt(np.mean(sizes**2)))
+    assert 0.48 < result.error_over_bound.low < 0.5 < result.error_over_bound.high < 0.52
+    assert 0.93 < result.coverage.low < 0.95 < result.coverage.high < 0.97
+    assert result.wrong_yet_ok.high == pytest.approx(10.24 / 3000, rel=0.01)  # Poisson's upper limit for four
+
+
+def test_an_interrupted_campaign_resumes_to_the_same_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(simulator, "ARCS_IN_A_BATCH", 50)
+    campaign, path, reports = Campaign(None, SCENARIO, 180), tmp_path / "progress.json", []
+
+    def interrupt(activity, finished):
+        if finished > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        evaluate(campaign, path, progress=interrupt)
+    assert evaluate(campaign, path, progress=lambda _, finished: reports.append(finished)) == evaluate(campaign)
+    assert reports == [100 / 180, 150 / 180, 1]
+    with pytest.raises(InputError, match="another model"):
+        evaluate(Campaign(None, SCENARIO, 180, seed=1), path)
+
+
+@pytest.mark.parametrize("content", ["my notes", "[1]", '{"format": "shortarc campaign", "version": 1, "campaign"'])
+def test_another_file_is_never_overwritten(tmp_path, content):
+    (tmp_path / "file").write_text(content)
+    with pytest.raises(InputError, match="not a campaign"):
+        evaluate(Campaign(None, SCENARIO, 10), tmp_path / "file")
+    assert (tmp_path / "file").read_text() == content
+
+
+def test_version_1_of_the_checkpoint_loads():
+    path = Path(__file__).with_name("checkpoint-v1.json")
+    campaign = Campaign(None, SCENARIO, 5)
+    tallies = checkpoint.load(path, json.loads(path.read_text())["campaign"], campaign.tally_shape)
+    result = score(tallies[-1].sum(axis=0), "several observers", (40, 100))
+    assert (result.arcs, result.ok.value) == (5, 1)
+    assert 0.01 < result.median_km < result.bound_rms_km * 3
+
+
+def test_the_command_groups_every_arc_by_length_and_geometry(shortarc):
+    *groups, whole = shortarc("evaluate", "none", "geo", "--arcs", 400, "--duration", 200, 700, "--json").records
+    by_length = [group for group in groups if "observer" in group["geometry"]]
+    assert {tuple(group["duration_s"]) for group in by_length} == {(200, 300), (300, 600), (600, 700)}
+    assert sum(group["arcs"] for group in by_length) == whole["arcs"] == 400
+    assert sum(group["arcs"] for group in groups if group["geometry"] != "one observer") == 400
+    assert 0.85 < whole["error_over_bound"]["value"] < 1.2
+    assert 0.9 < whole["coverage"]["value"] < 0.99
+
+
+def test_the_command_prints_a_table_and_refuses_a_stage_without_a_model(shortarc):
+    assert "wrong yet ok" in shortarc("evaluate", "none", "geo", "--arcs", 3).out
+    assert shortarc("evaluate", "none", "geo", "--stage", "learned").code == 2
