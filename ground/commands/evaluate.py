@@ -1,4 +1,5 @@
-from dataclasses import asdict
+import math
+from dataclasses import asdict, astuple
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -54,26 +55,30 @@ def command(
         for score in scores:
             console.print_json(asdict(score))
     else:
-        title = f"{model} on {narrowed.name}, {stage} stage: position at mid-arc, with 95% confidence intervals"
-        headings = "geometry", "arc, s", "arcs", "median, km", "RMS, km", "error / bound"
-        console.print_table(title, (*headings, "ok, %", "95% region holds, %", "wrong yet ok, %"), map(_row, scores))
+        _print_tables(f"{model} on {narrowed.name}, {stage} stage", scores)
     if temporary:
         temporary.unlink(missing_ok=True)
 
 
-def _row(score: "Score") -> list[str]:
-    return [
-        score.geometry,
-        "{:g}-{:g}".format(*score.duration_s),
-        f"{score.arcs:,}" + f" ({score.unanswered:,} unanswered)" * bool(score.unanswered),
-        f"{score.median_km:.4g}",
-        f"{score.rms_km:.4g}",
-        _interval(score.error_over_bound, 1, ".2f"),
-        _interval(score.ok, 100, ".1f"),
-        _interval(score.coverage, 100, ".1f"),
-        _interval(score.wrong_yet_ok, 100, ".2g"),
-    ]
+def _print_tables(title: str, scores: list["Score"]) -> None:
+    accuracy, trust = [], []
+    for score in scores:
+        group = score.geometry, "{:g}-{:g}".format(*score.duration_s)
+        arcs = f"{score.arcs:,}" + f" ({score.unanswered:,} unanswered)" * bool(score.unanswered)
+        errors_km = (f"{km:,.0f}" if km >= 100 else f"{km:.3g}" for km in (score.median_km, score.rms_km))
+        ratios = (_interval(ratio, 1, ".2f") for ratio in (score.error_over_bound, score.ok_error_over_bound))
+        shares = (_interval(share, 100, ".1f") for share in (score.ok, score.coverage))
+        accuracy.append([*group, arcs, *errors_km, *ratios])
+        trust.append([*group, *shares, _interval(score.wrong_yet_ok, 100, ".2g")])
+    headings = "geometry", "arc, s", "arcs", "median, km", "RMS, km", "error / bound", "of the ok alone"
+    console.print_table(f"{title}: position at mid-arc", headings, accuracy)
+    console.print_table(
+        "Trust, in per cent, with 95% confidence intervals",
+        (*headings[:2], "ok", "of those, in the 95% region", "of those, wrong"),
+        trust,
+    )
 
 
 def _interval(estimate: "Estimate", scale: float, form: str) -> str:
-    return f"{scale * estimate.value:{form}} ({scale * estimate.low:{form}}-{scale * estimate.high:{form}})"
+    value, low, high = (f"{scale * each:{form}}" for each in astuple(estimate))
+    return "-" if math.isnan(estimate.value) else value if math.isnan(estimate.low) else f"{value} ({low}-{high})"

@@ -29,6 +29,8 @@ class Sum(IntEnum):
     BOUND_SQUARED = 6
     RATIO_SQUARED = 7
     RATIO_FOURTH = 8
+    OK_RATIO_SQUARED = 9
+    OK_RATIO_FOURTH = 10
 
 
 TALLY_LENGTH = len(Sum) + len(ERROR_EDGES_KM) - 1
@@ -55,6 +57,7 @@ class Score:
     rms_km: float
     bound_rms_km: float
     error_over_bound: Estimate  # the RMS of each arc's error over its Cramér–Rao sigma
+    ok_error_over_bound: Estimate  # the same of the `ok` answers alone
     ok: Estimate
     coverage: Estimate  # the share of `ok` answers whose 95% region holds the truth
     wrong_yet_ok: Estimate  # the share of `ok` answers that have the truth beyond chi-square 60
@@ -67,6 +70,7 @@ def tally(solutions: NDArray[np.void], truth: Floats, bounds: Floats) -> Floats:
     chi_squares = chi_square(errors[ok], solutions["covariance"][ok])
     error_squared = np.sum(errors[answered, :3] ** 2, axis=1)
     bound_squared = np.trace(bounds[answered, :3, :3], axis1=1, axis2=2)
+    ratio_squared = error_squared / bound_squared
     terms = {
         Sum.ARCS: len(errors),
         Sum.ANSWERED: answered,
@@ -75,8 +79,10 @@ def tally(solutions: NDArray[np.void], truth: Floats, bounds: Floats) -> Floats:
         Sum.WRONG: chi_squares > WRONG_CHI_SQUARE,
         Sum.ERROR_SQUARED: error_squared,
         Sum.BOUND_SQUARED: bound_squared,
-        Sum.RATIO_SQUARED: error_squared / bound_squared,
-        Sum.RATIO_FOURTH: (error_squared / bound_squared) ** 2,
+        Sum.RATIO_SQUARED: ratio_squared,
+        Sum.RATIO_FOURTH: ratio_squared**2,
+        Sum.OK_RATIO_SQUARED: ratio_squared[ok[answered]],
+        Sum.OK_RATIO_FOURTH: ratio_squared[ok[answered]] ** 2,
     }
     histogram = np.histogram(np.clip(np.sqrt(error_squared), *ERROR_EDGES_KM[[0, -1]]), ERROR_EDGES_KM)[0]
     return np.concatenate([[np.sum(terms[name]) for name in Sum], histogram], dtype=float)
@@ -92,7 +98,8 @@ def score(sums: Floats, geometry: str, duration_s: tuple[float, float]) -> Score
         median_km=_median_km(means[len(Sum) :]),
         rms_km=float(np.sqrt(means[Sum.ERROR_SQUARED])),
         bound_rms_km=float(np.sqrt(means[Sum.BOUND_SQUARED])),
-        error_over_bound=_root_of_mean(means[Sum.RATIO_SQUARED], means[Sum.RATIO_FOURTH], sums[Sum.ANSWERED]),
+        error_over_bound=_root_of_mean(*sums[[Sum.RATIO_SQUARED, Sum.RATIO_FOURTH, Sum.ANSWERED]]),
+        ok_error_over_bound=_root_of_mean(*sums[[Sum.OK_RATIO_SQUARED, Sum.OK_RATIO_FOURTH, Sum.OK]]),
         ok=_share(sums[Sum.OK], sums[Sum.ARCS]),
         coverage=_share(sums[Sum.COVERED], sums[Sum.OK]),
         wrong_yet_ok=_share(sums[Sum.WRONG], sums[Sum.OK]),
@@ -106,7 +113,8 @@ def _median_km(shares: Floats) -> float:
     return float(np.exp(np.interp(0.5, np.concatenate([[0], np.cumsum(shares)]), np.log(ERROR_EDGES_KM))))
 
 
-def _root_of_mean(mean: float, mean_of_squares: float, count: float) -> Estimate:
+def _root_of_mean(total: float, total_of_squares: float, count: float) -> Estimate:
+    mean, mean_of_squares = np.array([total, total_of_squares]) / (count or np.nan)
     variance = max(mean_of_squares - mean**2, 0) / (count - 1) if count > 1 else np.nan
     margin = norm.ppf(0.5 + CONFIDENCE / 2) * np.sqrt(variance)
     return Estimate(*np.sqrt(np.maximum([mean, mean - margin, mean + margin], 0)).tolist())

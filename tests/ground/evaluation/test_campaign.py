@@ -27,6 +27,7 @@ def test_scores_of_known_errors():
     assert result.median_km == pytest.approx(np.median(sizes), rel=0.01)
     assert result.rms_km == pytest.approx(np.sqrt(np.mean(sizes**2)))
     assert 0.48 < result.error_over_bound.low < 0.5 < result.error_over_bound.high < 0.52
+    assert result.ok_error_over_bound.value == pytest.approx(np.sqrt(np.mean(sizes[990:] ** 2) / 12))
     assert 0.93 < result.coverage.low < 0.95 < result.coverage.high < 0.97
     assert result.wrong_yet_ok.high == pytest.approx(10.24 / 3000, rel=0.01)  # Poisson's upper limit for four
 
@@ -75,5 +76,5 @@ def test_the_command_groups_every_arc_by_length_and_geometry(shortarc):
 
 
 def test_the_command_prints_a_table_and_refuses_a_stage_without_a_model(shortarc):
-    assert "wrong yet ok" in shortarc("evaluate", "none", "geo", "--arcs", 3).out
+    assert "of those, wrong" in shortarc("evaluate", "none", "geo", "--arcs", 3).out
     assert shortarc("evaluate", "none", "geo", "--stage", "learned").code == 2
