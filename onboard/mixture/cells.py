@@ -1,0 +1,133 @@
+"""The constrained likelihood, cell by cell over the weak plane.
+
+Psiaki et al. linearise once and hold the four strong directions at their estimates. Here each cell is a Gaussian in
+all six: the fit is linearised afresh for each patch of cells, so it follows a bent valley, and each constraint cuts
+the cell's Gaussian, so noise in the strong directions softens the region's edge.
+"""
+
+import math
+
+from onboard.jit import compiled
+from onboard.linear import add_outer, copy_six, dot_six, invert
+from onboard.memory import Record
+from onboard.mixture.admissible import CONSTRAINTS, violation_km
+from onboard.mixture.constrained_fit import add_line
+from onboard.mixture.plane import CELL_VARIANCE, GRID, mixand_density
+from onboard.mixture.weak_plane import place_of
+from onboard.normal import solve_step
+from onboard.residuals import evaluate
+from onboard.workspace import RESIDUAL
+
+_PATCH = 4
+_CELL_WEIGHT = 1.0 / CELL_VARIANCE
+_PATCH_ITERATIONS = 6
+_CONVERGED = 0.05  # a fall in chi-square
+_CLEAR_SIGMAS = 5.0
+_NOTHING = -1e30  # the logarithm of no mass
+
+
+@compiled
+def survey(track: Record, work: Record, space: Record, mixture: Record) -> bool:
+    """Fill the grid's density, and add each cell to the moments of the mixture's `count` mixands. False if empty."""
+    density = space.plane.density
+    peak = _NOTHING
+    for patch_row in range(GRID // _PATCH):
+        fitted = False
+        for patch_column in range(GRID // _PATCH):
+            if not fitted:
+                copy_six(work.trial, space.best)
+            x, y = _PATCH * (patch_column + 0.5) - 0.5, _PATCH * (patch_row + 0.5) - 0.5
+            log_peak = _fit_patch(track, work, space, x, y)
+            fitted = log_peak > _NOTHING
+            for row in range(_PATCH * patch_row, _PATCH * (patch_row + 1)):
+                for column in range(_PATCH * patch_column, _PATCH * (patch_column + 1)):
+                    log_mass = log_peak + _find_cell(work, space, column - x, row - y) if fitted else _NOTHING
+                    if mixture.count == 0:
+                        density[row, column], peak = log_mass, max(peak, log_mass)
+                    elif density[row, column] > 0.0:
+                        _share_cell(space, mixture, row, column)
+    if mixture.count == 0 and peak > 0.5 * _NOTHING:
+        total = 0.0
+        for row in range(GRID):
+            for column in range(GRID):
+                density[row, column] = math.exp(density[row, column] - peak)
+                total += density[row, column]
+        for row in range(GRID):
+            for column in range(GRID):
+                density[row, column] /= total
+    return peak > 0.5 * _NOTHING
+
+
+@compiled
+def _fit_patch(track: Record, work: Record, space: Record, x: float, y: float) -> float:
+    """Move `work.trial` to the valley's floor at a place. Gives the log of the mass of a cell there, unconstrained."""
+    for _ in range(_PATCH_ITERATIONS):
+        if evaluate(track, work, work.trial) == math.inf:
+            break
+        at_x, at_y = place_of(space, work.trial)
+        add_line(work, space.to_plane[0], x - at_x, _CELL_WEIGHT)
+        add_line(work, space.to_plane[1], y - at_y, _CELL_WEIGHT)
+        fall = solve_step(work, 0.0, 0.0)
+        if math.isnan(fall):
+            break
+        for element in range(6):
+            work.trial[element] += work.step[element]
+        if fall < _CONVERGED:
+            invert(work.factor, work.covariance, 6)
+            at_x, at_y = place_of(space, work.trial)
+            space.patch_misfit[0], space.patch_misfit[1] = x - at_x, y - at_y
+            root_determinant = 1.0
+            for element in range(6):
+                root_determinant *= work.factor[element, element]
+            return -0.5 * (work.gram[RESIDUAL, RESIDUAL] - fall) - math.log(root_determinant)
+    return _NOTHING
+
+
+@compiled
+def _find_cell(work: Record, space: Record, right: float, up: float) -> float:
+    """The Gaussian of the cell at this offset from the patch's centre. Gives its log mass over that of the centre."""
+    mean, covariance, line, gain = space.cell_mean, space.cell_covariance, space.line, space.gain[0]
+    for element in range(6):
+        line[element] = _CELL_WEIGHT * (right * space.to_plane[0, element] + up * space.to_plane[1, element])
+    # Each cell's centre is a measurement of the place, so moving it changes the cost as a residual would.
+    cost = _CELL_WEIGHT * (right * (right + 2.0 * space.patch_misfit[0]) + up * (up + 2.0 * space.patch_misfit[1]))
+    for row in range(6):
+        shift = dot_six(work.covariance[row], line)
+        mean[row], cost = work.trial[row] + shift, cost - shift * line[row]
+        copy_six(covariance[row], work.covariance[row])
+    log_mass = -0.5 * cost
+    for index in range(CONSTRAINTS):
+        excess_km = violation_km(mean, index, space.periapsis_min_km, space.apoapsis_max_km, line)
+        for row in range(6):
+            gain[row] = dot_six(covariance[row], line)
+        sigma_km = math.sqrt(dot_six(gain, line))
+        inside = -excess_km / sigma_km
+        if not inside > -2.0 * _CLEAR_SIGMAS:
+            return _NOTHING
+        if inside < _CLEAR_SIGMAS:  # the moments of a truncated Gaussian
+            share = 0.5 * math.erfc(-inside / math.sqrt(2.0))
+            hazard = math.exp(-0.5 * inside**2) / (math.sqrt(2.0 * math.pi) * share)
+            for row in range(6):
+                mean[row] -= gain[row] * hazard / sigma_km
+            add_outer(covariance, gain, gain, -hazard * (hazard + inside) / sigma_km**2)
+            log_mass += math.log(share)
+    return log_mass
+
+
+@compiled
+def _share_cell(space: Record, mixture: Record, row: int, column: int) -> None:
+    """Add the cell to each mixand's sums, in proportion to the mixand's density there."""
+    plane, offset = space.plane, space.cell_mean
+    total = 1e-300
+    for index in range(mixture.count):
+        total += mixand_density(plane, index + 0, float(column), float(row))
+    for element in range(6):
+        offset[element] -= space.best[element]
+    add_outer(space.cell_covariance, offset, offset, 1.0)
+    for index in range(mixture.count):
+        mass = plane.density[row, column] * mixand_density(plane, index + 0, float(column), float(row)) / total
+        mixture.weights[index] += mass
+        for i in range(6):
+            mixture.states[index, i] += mass * offset[i]
+            for j in range(6):
+                mixture.covariances[index, i, j] += mass * space.cell_covariance[i, j]
