@@ -2,7 +2,6 @@
 
 import functools
 import re
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +11,7 @@ from ground.errors import InputError
 from ground.textshapes import Shape, as_texts, shape_of, shapes_of
 from ground.timescales import DAY_S, UNIX_MJD, Floats
 
-__all__ = ["DateOrder", "format_time", "format_times", "parse_time", "parse_times"]
-
-DateOrder = Literal["dmy", "mdy"]
+__all__ = ["format_time", "format_times", "parse_time", "parse_times"]
 
 _MONTHS = b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 _NAME = rb"(?P<month_name>" + b"|".join(_MONTHS) + rb")[A-Z]{0,6}\.?"
@@ -46,10 +43,10 @@ class AmbiguousDateError(InputError):
     """Day and month could be either way round."""
 
 
-def parse_times(texts: ArrayLike, scale: str = "UTC", date_order: DateOrder | None = None) -> Floats:
+def parse_times(texts: ArrayLike, scale: str = "UTC", date_order: str | None = None) -> Floats:
     """Calendar times in any usual spelling; NaN for a text that is none. A zone or scale in the text wins.
 
-    `date_order` is for dates like 01/02/2024, and is needed only where no day above 12 settles it.
+    `date_order`, `dmy` or `mdy`, is for dates like 01/02/2024, and is needed only where no day above 12 settles it.
     """
     texts = as_texts(texts)
     times_s = np.full(len(texts), np.nan)

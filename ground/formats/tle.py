@@ -29,6 +29,9 @@ class Tle:
     line_2: str
     name: str = ""
 
+    def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
+        return Tle, (self.line_1, self.line_2, self.name)  # without `satellite`, which cannot be pickled
+
     @property
     def number(self) -> str:
         """The catalogue number."""

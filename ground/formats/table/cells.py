@@ -13,15 +13,17 @@ from numpy.typing import NDArray
 
 from ground.errors import InputError
 from ground.formats.table.layout import COMMENT_MARKS, WHITESPACE, Layout, find_layout
-from ground.formats.table.values import parse_numbers
+from ground.formats.table.values import is_value, parse_numbers
 from ground.formats.text import MAX_LINE_BYTES, TextFile
 from ground.textshapes import Texts
 from ground.timescales import Floats
+from ground.timetext import looks_like_time
 
 MAX_COLUMNS = 1000
 MAX_CELL_BYTES = 256  # in a column that is used
 
 _BLOCK_BYTES = 1 << 20
+_FOOTER_ROWS, _MAX_REMARKS = 10, 10_000
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
 _UNQUOTED_SEPARATOR = "\x1f"
 _END_MARK = "\x1e"
@@ -46,6 +48,7 @@ class Table:
     _row_starts: Integers
     _cell_starts: NDArray[np.uint16]  # (columns, rows), from the row's start
     _cell_lengths: NDArray[np.uint16]
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.line_numbers)
@@ -115,7 +118,7 @@ def parse_table(file: TextFile, is_known_name: Callable[[str], bool] = lambda na
         file, separator = _unquote(file, body_start, layout), _UNQUOTED_SEPARATOR
     parts = list(_cut_blocks(file, body_start, layout, separator, width))
     line_numbers, row_starts, starts, lengths = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return _without_headers(Table(file, layout, line_numbers, row_starts, starts, lengths))
+    return _without_remarks(_without_headers(Table(file, layout, line_numbers, row_starts, starts, lengths)))
 
 
 def _start_of_line(content: bytes, number: int) -> int:
@@ -212,3 +215,31 @@ def _without_headers(table: Table) -> Table:
         repeats = repeats[table._cell_lengths[column, repeats] <= MAX_CELL_BYTES]
         repeats = repeats[table.select(repeats).texts(column) == name.encode()]
     return table.select(np.delete(np.arange(len(table)), repeats)) if len(repeats) else table
+
+
+def _without_remarks(table: Table) -> Table:
+    """Footers, totals and subheadings fill few cells, or fill them with words."""
+    filled = (table._cell_lengths > 0).sum(axis=0, dtype=np.uint16)
+    suspect = filled < np.median(filled[:: max(1, len(filled) // 1000)]) if len(table) else filled > 0
+    suspect[-_FOOTER_ROWS:] = True
+    rows = np.flatnonzero(suspect)[-_MAX_REMARKS:]
+    remarks = [row for row in rows.tolist() if _is_remark(table, row)]
+    if not remarks:
+        return table
+    note = (
+        f"lines that are not rows were passed over: {len(remarks)}, the first at line {table.line_numbers[remarks[0]]}"
+    )
+    return replace(table.select(np.delete(np.arange(len(table)), remarks)), notes=(note,))
+
+
+def _is_remark(table: Table, row: int) -> bool:
+    starts = table._row_starts[row] + table._cell_starts[:, row]
+    spans = zip(starts.tolist(), table._cell_lengths[:, row].tolist(), strict=True)
+    cells = [table.file.content[start : start + length].decode().strip() for start, length in spans]
+    timed = [index for index, cell in enumerate(table.layout.sample[0][: len(cells)]) if looks_like_time(cell.encode())]
+    if any(cells[index][:1].isdigit() for index in timed):  # a damaged row is to be refused, not passed over
+        return False
+    lead = next(filter(None, cells), "")
+    return sum(map(is_value, cells)) < 2 or bool(
+        re.match(r"(?i)\W*(totals?|sum|mean|average)\W*$", lead) and not any(is_value(cells[index]) for index in timed)
+    )

@@ -1,0 +1,113 @@
+"""The options of every command that reads observation files.
+
+Give the command a parameter `reading: ReadOptions` and decorate it with `@with_read_options`.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ground import console
+from ground.errors import InputError
+from ground.formats.options import Angles, DateOrder, ReadOptions
+
+if TYPE_CHECKING:
+    from ground.observations import Observations
+
+_MAX_NOTES = 30
+
+Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Tables, TDMs or IOD lines; - for standard input.")]
+Sites = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--site", metavar="LAT,LON,METRES", help="The observer's place, WGS84. NAME=LAT,LON,METRES for several."
+    ),
+]
+Stations = Annotated[Path | None, typer.Option("--stations", "--sites", metavar="FILE", help="A list of sites.")]
+ObserverFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--observer", metavar="FILE", help="The observer's orbit: TLE, OEM or a table. May be repeated."),
+]
+
+
+def observer_options(site: list[str] | None, stations: Path | None, observer: list[Path] | None) -> dict[str, Any]:
+    """The fields of `ReadOptions` that place observers."""
+    from ground.formats.stations import read_stations
+    from ground.frames import Site
+
+    entries = [text.rpartition("=") for text in site or []]
+    sites = {name: Site.parse(place) for name, _, place in entries}
+    if len(sites) < len(entries):
+        raise InputError("--site is given twice for one observer. Name each: --site NAME=LAT,LON,METRES.")
+    default = sites.pop("", None)
+    listed = read_stations(stations) if stations else {}
+    return {"site": default, "stations": listed | sites, "observer_files": tuple(observer or ())}
+
+
+def _read_options(
+    sigma: Annotated[
+        float | None, typer.Option(metavar="ARCSEC", help="Noise on each axis. Default: the file's, else 2.")
+    ] = None,
+    angles: Annotated[
+        Angles | None,
+        typer.Option(case_sensitive=False, help="What the angles mean. Default: inertial; IOD: astrometric."),
+    ] = None,
+    site: Sites = None,
+    stations: Stations = None,
+    observer: ObserverFiles = None,
+    smooth_observer: Annotated[bool, typer.Option(help="Smooth observers' positions where they are noisy.")] = True,
+    camera: Annotated[Path | None, typer.Option(metavar="FILE", help="A star sensor's camera, in TOML.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="LIST", help="A table's columns: time,ra_hours,dec or ra_deg=NAME,time=3.")
+    ] = None,
+    frame: Annotated[str | None, typer.Option(metavar="NAME", help="Of a table's angles. Default: GCRF.")] = None,
+    time_scale: Annotated[str | None, typer.Option(metavar="NAME", help="Of a table's times. Default: UTC.")] = None,
+    time_origin: Annotated[str | None, typer.Option(metavar="TIME", help="If a table's times are seconds.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(case_sensitive=False, help="For 01/02/2024.")] = None,
+) -> ReadOptions:
+    return ReadOptions(
+        sigma_arcsec=sigma,
+        angles=angles,
+        smooth_observer=smooth_observer,
+        camera_file=camera,
+        columns=columns,
+        frame=frame,
+        time_scale=time_scale,
+        time_origin=time_origin,
+        date_order=date_order,
+        **observer_options(site, stations, observer),
+    )
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows the command's parameter `reading` to the user as the options of `_read_options`."""
+    shared = inspect.signature(_read_options).parameters
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(reading=_read_options(**{name: given.pop(name) for name in shared}), **given)
+
+    own = inspect.signature(command).parameters.values()
+    parameters = [
+        each for parameter in own for each in (shared.values() if parameter.name == "reading" else [parameter])
+    ]
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def read_files(files: Sequence[str | Path], reading: ReadOptions) -> "Observations":
+    """Reads them, and tells the user what was assumed."""
+    from ground.observations import read_observations
+
+    observations = read_observations(files, reading)
+    for note in observations.notes[:_MAX_NOTES]:
+        console.note(f"note: {note}")
+    if len(observations.notes) > _MAX_NOTES:
+        console.note(f"note: and {len(observations.notes) - _MAX_NOTES} more; `shortarc inspect` shows a file's own")
+    return observations

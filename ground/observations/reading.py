@@ -1,0 +1,106 @@
+"""Reading observation files, whose format is known by their content."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ground.errors import InputError
+from ground.formats import ndm
+from ground.formats.iod import is_iod, parse_iod
+from ground.formats.options import Angles, ReadOptions
+from ground.formats.sightings import Labels, Sightings
+from ground.formats.stations import read_stations
+from ground.formats.table.angles import parse_angle_table
+from ground.formats.tdm import parse_tdm
+from ground.formats.tdm_angles import tdm_sightings
+from ground.formats.text import TextFile, read_text
+from ground.observations.assembly import Observations, assemble
+from ground.observations.observers import Observers
+from ground.timetext import format_time
+
+_SIGMA_LIMITS_ARCSEC = (1e-6, 1e5)
+_STATION_LIST = "sites.txt"
+_NAMES_SHOWN = 20
+
+
+def read_observations(paths: str | Path | Sequence[str | Path], options: ReadOptions | None = None) -> Observations:
+    """Tables, TDMs and IOD files as arcs. Tracks of one name are joined across files; `-` is standard input."""
+    paths = [paths] if isinstance(paths, str | Path) else list(paths)
+    options = _checked(options or ReadOptions())
+    if not paths:
+        raise InputError("no file was given. Name one, or - for standard input.")
+    observers, stems = Observers(options), Counter(Path(path).stem for path in set(paths))
+    files = []
+    for path in paths:
+        rows = _parse(read_text(path), options)
+        if not rows.objections and not len(rows.time_s):
+            held = ", ".join(rows.passed_over) or "no records"
+            raise InputError(
+                f"there are no pairs of angles here, only {held}. Give a file with angles.", rows.file_name
+            )
+        if not rows.objections:
+            (observers or _listed_beside(path, rows) or observers).place(rows)
+        if rows.objections:
+            raise rows.objections[0]
+        own_name = "stdin" if str(path) == "-" else Path(path).stem if stems[Path(path).stem] == 1 else str(path)
+        rows.tracks = Labels(rows.tracks.codes, [name or own_name for name in rows.tracks.names])
+        files.append(rows)
+    return assemble(files, options)
+
+
+def describe_file(file: TextFile, options: ReadOptions | None = None) -> dict[str, Any]:
+    """Checks a file's form, and says what it holds. `unsolvable` lists what would stop `read_observations`."""
+    rows = _parse(file, _checked(options or ReadOptions()))
+    times_s = rows.time_s[np.isfinite(rows.time_s)]
+    return {
+        "file": file.name,
+        "format": rows.format,
+        "samples": len(rows.time_s),
+        "tracks": len(rows.tracks.names),
+        "track_names": [name for name in rows.tracks.names[:_NAMES_SHOWN] if name],
+        "observer_names": [name for name in rows.observers.names[:_NAMES_SHOWN] if name],
+        "has_observer_positions": rows.observer_km is not None,
+        "first_time": format_time(times_s.min()) if len(times_s) else None,
+        "last_time": format_time(times_s.max()) if len(times_s) else None,
+        "passed_over": rows.passed_over,
+        "notes": rows.notes,
+        "unsolvable": [str(objection) for objection in rows.objections[:_NAMES_SHOWN]],
+    }
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    low, high = _SIGMA_LIMITS_ARCSEC
+    if options.sigma_arcsec is not None and not low <= options.sigma_arcsec <= high:
+        raise InputError(f"--sigma cannot be {options.sigma_arcsec:g}. Give {low:g} to {high:g} arcseconds.")
+    if options.angles is not None and options.angles not in list(Angles):
+        raise InputError(f"--angles cannot be {options.angles!r}. Use one of {', '.join(Angles)}.")
+    return replace(options, time_scale=options.time_scale and options.time_scale.upper())
+
+
+def _parse(file: TextFile, options: ReadOptions) -> Sightings:
+    kind = ndm.message_kind(file)
+    if kind == "TDM":
+        rows = tdm_sightings(parse_tdm(file), file.name, options.stations)
+    elif kind:
+        raise file.refuse(f"this is an {kind} file, which holds no angles. Give a table, a TDM or IOD lines.", 1)
+    else:
+        rows = parse_iod(file) if is_iod(file) else parse_angle_table(file, options)
+    rows.notes += file.assumed
+    if rows.angles and not options.angles:
+        rows.notes.append(f"the angles were taken as {rows.angles}; --angles says otherwise")
+    if rows.passed_over:
+        rows.notes.append("passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in rows.passed_over.items()))
+    return rows
+
+
+def _listed_beside(path: str | Path, rows: Sightings) -> Observers | None:
+    """Observers keep their station list beside their IOD files."""
+    station_list = Path(path).parent / _STATION_LIST
+    if rows.format != "IOD" or str(path) == "-" or not station_list.is_file():
+        return None
+    rows.notes.append(f"the stations were taken from {station_list}")
+    return Observers(ReadOptions(stations=read_stations(station_list)))
