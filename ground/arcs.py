@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,14 @@ class Arcs:
     def __getitem__(self, index: int) -> NDArray[np.void]:
         index = range(len(self))[index]
         return self.samples[self.bounds[index] : self.bounds[index + 1]]
+
+    def select(self, which: ArrayLike) -> "Arcs":
+        """Some of the arcs, by their indices or by a mask."""
+        chosen = np.arange(len(self))[np.asarray(which)]
+        lengths = np.diff(self.bounds)[chosen]
+        bounds = np.concatenate([[0], np.cumsum(lengths)])
+        rows = np.arange(bounds[-1]) + np.repeat(self.bounds[chosen] - bounds[:-1], lengths)
+        return Arcs(self.samples[rows], bounds, [self.names[index] for index in chosen])
 
     @property
     def first_time_s(self) -> NDArray[np.float64]:

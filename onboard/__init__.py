@@ -6,6 +6,7 @@ The names in `__all__` are the stable interface. The modules behind them may cha
 from onboard.constants import ARCSEC
 from onboard.model import Model, ModelError, load_model, shipped_models
 from onboard.records import SAMPLE, SOLUTION, PushResult, Stage, Status
+from onboard.regressor import Prediction, Regressor
 from onboard.settings import Settings
 from onboard.tracker import Orbit, Tracker, move_solutions, solve_arcs
 
@@ -16,7 +17,9 @@ __all__ = [
     "Model",
     "ModelError",
     "Orbit",
+    "Prediction",
     "PushResult",
+    "Regressor",
     "Settings",
     "Stage",
     "Status",

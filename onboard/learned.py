@@ -9,6 +9,7 @@ import math
 
 from onboard.elements import cos_inclination, eccentricity, inverse_axis
 from onboard.expansion import evaluate_expansion
+from onboard.gaussian_process import widen_correction
 from onboard.jit import compiled
 from onboard.linear import add_outer, dot_six
 from onboard.memory import Bytes, Floats, Record
@@ -97,6 +98,7 @@ def correct(work: Record, model: Bytes) -> None:
     add_outer(work.covariance, by_rate, by_rate, shear**2 + rate_spread**2 - 1.0)
     add_outer(work.covariance, by_range, by_rate, range_spread * shear)
     add_outer(work.covariance, by_rate, by_range, range_spread * shear)
+    widen_correction(work, model, range_fade, rate_fade)
 
 
 @compiled

@@ -21,6 +21,7 @@ from onboard.artifact import (
     header_at,
 )
 from onboard.crc import crc32
+from onboard.gaussian_process import process_is_valid
 from onboard.jit import compiled
 from onboard.memory import Bytes, Floats, Record, doubles_at, singles_at
 from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT, TRACK_INPUT_BYTES, track_input, track_input_is_valid
@@ -146,7 +147,7 @@ def _validate_maps(model: Bytes) -> LoadStatus:
             return LoadStatus.BAD_SIZE
         if not track_input_is_valid(track_input(model)):
             return LoadStatus.BAD_VALUE
-    return LoadStatus.OK
+    return LoadStatus.OK if process_is_valid(model) else LoadStatus.BAD_SIZE
 
 
 @compiled

@@ -119,7 +119,7 @@ def _nearest_outside(track: Record, work: Record) -> int:
 
 @compiled
 def _widen(track: Record, work: Record, far: int) -> bool:
-    """Take in the rows out to `far` and some way past it. Leaves the fits in `work.roots[1]`, and the best in `work`."""
+    """Take in the rows out to `far` and some way past it. Leaves the fits in `work.roots[1]`, the best in `work`."""
     point, seeds = point_of(track, work, far), work.roots[1]
     seed_across_gap(track, work, point)
     work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)

@@ -1,0 +1,1 @@
+"""Training of track models, from a scenario or from observations with known orbits."""

@@ -1,0 +1,64 @@
+"""A model's accuracy on arcs that it was not trained on."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.stats import chi2
+
+from ground.training.examples import Examples
+from onboard import Model, Stage, Status, solve_arcs
+
+_BANDS = 3
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Position error at mid-arc, at the learned stage, for one group of arcs."""
+
+    arcs: str
+    count: int
+    anchor_median_km: float
+    median_km: float
+    rms_km: float
+    ok_share: float
+    coverage: float  # the share of `ok` answers whose 95% region holds the truth
+
+
+def held_out_accuracy(model: Model, examples: Examples) -> list[Accuracy]:
+    """For one observer, in bands of arc length; then for several observers."""
+    arcs = examples.arcs
+    anchor, learned = (
+        solve_arcs(arcs.samples, arcs.bounds, model, stage, examples.settings) for stage in (Stage.ANCHOR, Stage.LEARNED)
+    )
+    anchor_km = np.linalg.norm((anchor["state"] - examples.states)[:, :3], axis=1)
+    errors, ok = learned["state"] - examples.states, learned["status"] == Status.OK
+    error_km = np.linalg.norm(errors[:, :3], axis=1)
+    covered = np.zeros(len(arcs), bool)
+    whitened = np.linalg.solve(learned["covariance"][ok], errors[ok, :, None])[..., 0]
+    covered[ok] = np.vecdot(errors[ok], whitened) < chi2.ppf(0.95, 6)
+
+    duration_s, alone = arcs.last_time_s - arcs.first_time_s, learned["observers"] == 1
+    solved = np.isfinite(error_km) & np.isfinite(anchor_km)
+    edges = np.geomspace(max(duration_s.min(), 1e-3), duration_s.max() + 1e-3, _BANDS + 1)
+    groups = {
+        f"{low:.0f}-{high:.0f} s, one observer": alone & (low <= duration_s) & (duration_s < high)
+        for low, high in pairwise(edges)
+    } | {"several observers": ~alone}
+    return [
+        Accuracy(
+            name,
+            int(group.sum()),
+            _rounded(np.median(anchor_km[group & solved])),
+            _rounded(np.median(error_km[group & solved])),
+            _rounded(np.sqrt(np.mean(error_km[group & solved] ** 2))),
+            _rounded(ok[group].mean()),
+            _rounded(covered[group].sum() / max(ok[group].sum(), 1)),
+        )
+        for name, group in groups.items()
+        if np.any(group & solved)
+    ]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
