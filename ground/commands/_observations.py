@@ -3,15 +3,14 @@
 Give the command a parameter `reading: ReadOptions` and decorate it with `@with_read_options`.
 """
 
-import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ground import console
+from ground.commands._groups import option_group
 from ground.errors import InputError
 from ground.formats.options import Angles, DateOrder, ReadOptions
 
@@ -83,22 +82,7 @@ def _read_options(
     )
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows the command's parameter `reading` to the user as the options of `_read_options`."""
-    shared = inspect.signature(_read_options).parameters
-
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        command(reading=_read_options(**{name: given.pop(name) for name in shared}), **given)
-
-    own = inspect.signature(command).parameters.values()
-    parameters = [
-        each for parameter in own for each in (shared.values() if parameter.name == "reading" else [parameter])
-    ]
-    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
-    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+with_read_options = option_group("reading", _read_options)
 
 
 def read_files(files: Sequence[str | Path], reading: ReadOptions) -> "Observations":

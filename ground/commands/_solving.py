@@ -1,0 +1,84 @@
+"""The options of every command that solves. Give it a parameter `solving: SolveOptions`, and `@with_solve_options`."""
+
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ground import console
+from ground.commands._groups import option_group
+from ground.commands._workers import Cores
+from ground.errors import InputError
+from ground.solve_options import MethodName, SolveOptions, StageName
+
+if TYPE_CHECKING:
+    from ground.observations import Observations
+    from ground.solving import Orbits
+
+
+def _solve_options(
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="A trained model, such as geo-wdr. Default: none.")
+    ] = None,
+    stage: Annotated[StageName, typer.Option(case_sensitive=False, help="How far to go.")] = StageName.REFINED,
+    method: Annotated[
+        MethodName, typer.Option(case_sensitive=False, help="Ours, or a classical one to compare with.")
+    ] = MethodName.SHORTARC,
+    epoch: Annotated[str, typer.Option(metavar="first|middle|last|TIME", help="When the state is.")] = "middle",
+    bias: Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of each observer's constant error.")] = 0.0,
+    clock_sigma: Annotated[float, typer.Option(metavar="SECONDS", help="1 sigma of each observer's clock.")] = 0.0,
+    position_sigma: Annotated[
+        float | None, typer.Option(metavar="KM", help="Noise in observers' positions. Default: as measured.")
+    ] = None,
+    autoregressive: Annotated[
+        str, typer.Option("--autoregressive", "--ar", metavar="LIST", help="Correlated noise, such as 0.35,0.55.")
+    ] = "",
+    moving_average: Annotated[
+        str, typer.Option("--moving-average", "--ma", metavar="LIST", help="Correlated noise, such as 0.5,0.6.")
+    ] = "",
+    mixture: Annotated[bool, typer.Option("--mixture", help="Add a Gaussian mixture, for very short arcs.")] = False,
+    periapsis_min: Annotated[float | None, typer.Option(metavar="KM", help="The least radius of the orbit.")] = None,
+    apoapsis_max: Annotated[float | None, typer.Option(metavar="KM", help="The greatest radius of the orbit.")] = None,
+    cores: Cores = None,
+) -> SolveOptions:
+    return SolveOptions(
+        model=model,
+        stage=stage,
+        method=method,
+        epoch=epoch,
+        bias_arcsec=bias,
+        clock_sigma_s=clock_sigma,
+        position_sigma_km=position_sigma,
+        autoregressive=_coefficients("--autoregressive", autoregressive),
+        moving_average=_coefficients("--moving-average", moving_average),
+        mixture=mixture,
+        periapsis_min_km=periapsis_min,
+        apoapsis_max_km=apoapsis_max,
+        cores=cores,
+    )
+
+
+with_solve_options = option_group("solving", _solve_options)
+
+
+def _coefficients(option: str, text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.replace(",", " ").split()))
+    except ValueError:
+        raise InputError(f"{option} cannot be {text!r}. Give numbers with commas between, like 0.35,0.55.") from None
+
+
+def solve_and_tell(observations: "Observations", solving: SolveOptions) -> "Orbits":
+    """Solves them, and tells the user what was noticed."""
+    from ground.solving import solve
+
+    with console.progress_bar() if _takes_long(observations, solving) else nullcontext(console.no_progress) as progress:
+        orbits = solve(observations, solving, progress)
+    for note in orbits.notes:
+        console.note(f"note: {note}")
+    return orbits
+
+
+def _takes_long(observations: "Observations", solving: SolveOptions) -> bool:
+    one_by_one = solving.mixture or solving.method != MethodName.SHORTARC
+    return len(observations.arcs) > (50 if one_by_one else 5000)

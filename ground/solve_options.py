@@ -1,0 +1,39 @@
+"""How orbits are to be found. The command line imports this, and `--help` must not wait for numpy."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from onboard import Model
+
+
+class StageName(StrEnum):
+    ANCHOR = "anchor"
+    LEARNED = "learned"
+    REFINED = "refined"
+
+
+class MethodName(StrEnum):
+    SHORTARC = "shortarc"
+    GAUSS = "gauss"
+    GAUSS_ITERATED = "gauss-iterated"
+    LAPLACE = "laplace"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions:
+    model: "Model | str | Path | None" = None  # a shipped name or a .sarc file
+    stage: StageName | str = StageName.REFINED
+    method: MethodName | str = MethodName.SHORTARC
+    epoch: str | float = "middle"  # first, middle, last, a time as text, or TAI seconds
+    bias_arcsec: float = 0.0  # 1σ of a constant error on each axis, for each observer
+    clock_sigma_s: float = 0.0  # 1σ of a constant error in each observer's time tags
+    position_sigma_km: float | None = None  # noise in observers' positions; default: as measured in each track
+    autoregressive: tuple[float, ...] = ()  # ARMA coefficients of the angle noise, whose total stays sigma
+    moving_average: tuple[float, ...] = ()
+    periapsis_min_km: float | None = None  # radii, from the Earth's centre
+    apoapsis_max_km: float | None = None
+    mixture: bool = False
+    cores: int | None = None  # default: all

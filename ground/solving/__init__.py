@@ -1,0 +1,7 @@
+"""Orbits from observations: what `shortarc solve` does."""
+
+from ground.solve_options import SolveOptions
+from ground.solving.orbits import Orbits
+from ground.solving.solver import solve
+
+__all__ = ["Orbits", "SolveOptions", "solve"]

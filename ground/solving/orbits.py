@@ -1,0 +1,75 @@
+"""The answers for many tracks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ground.simulation import kepler
+from ground.timescales import Floats
+from onboard import Orbit
+from onboard.constants import MU_KM3_S2
+
+if TYPE_CHECKING:
+    from onboard.mixture import Mixture
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """One answer for each track. `orbits["name"]` and `orbits[0]` give an `onboard.Orbit`."""
+
+    names: Sequence[str]
+    solutions: NDArray[np.void]  # of onboard.SOLUTION
+    mixtures: "Sequence[Mixture] | None" = None
+    method: str = "shortarc"
+    model: str | None = None
+    notes: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, track: int | str) -> Orbit:
+        if isinstance(track, str) and track not in self.names:
+            raise KeyError(track)
+        return Orbit(self.solutions[self.names.index(track) if isinstance(track, str) else track])
+
+    def select(self, indices: ArrayLike) -> "Orbits":
+        chosen = np.asarray(indices, np.intp)
+        mixtures = None if self.mixtures is None else [self.mixtures[index] for index in chosen]
+        return replace(self, names=[self.names[i] for i in chosen], solutions=self.solutions[chosen], mixtures=mixtures)
+
+    @property
+    def solved(self) -> NDArray[np.bool_]:
+        """Which tracks have a state, trusted or not."""
+        return np.isfinite(self.solutions["state"]).all(axis=1)
+
+    @property
+    def position_sigma_km(self) -> Floats:
+        """The root of the trace of each position's covariance."""
+        return np.sqrt(np.trace(self.solutions["covariance"][:, :3, :3], axis1=1, axis2=2))
+
+    @property
+    def velocity_sigma_km_s(self) -> Floats:
+        return np.sqrt(np.trace(self.solutions["covariance"][:, 3:, 3:], axis1=1, axis2=2))
+
+    @property
+    def elements(self) -> dict[str, Floats]:
+        return elements_of(self.solutions["state"])
+
+
+def elements_of(states: Floats) -> dict[str, Floats]:
+    """Osculating, on GCRF axes. An open orbit has a negative axis, and NaN for its apoapsis and period."""
+    with np.errstate(all="ignore"):
+        axis_km, eccentricity, *angles = kepler.from_states(states)
+        closed_axis_km = np.where(axis_km > 0, axis_km, np.nan)
+        names = "inclination_deg", "raan_deg", "argument_of_periapsis_deg", "true_anomaly_deg"
+        return {
+            "semi_major_axis_km": axis_km,
+            "eccentricity": eccentricity,
+            **{name: np.degrees(angle) % 360.0 for name, angle in zip(names, angles, strict=True)},
+            "periapsis_km": axis_km * (1 - eccentricity),
+            "apoapsis_km": closed_axis_km * (1 + eccentricity),
+            "period_s": 2 * np.pi * np.sqrt(closed_axis_km**3 / MU_KM3_S2),
+        }

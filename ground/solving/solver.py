@@ -1,0 +1,123 @@
+"""Runs the estimator, a classical method or the mixture over every track of some observations."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ground.arcs import Arcs
+from ground.console import Progress, no_progress
+from ground.errors import InputError
+from ground.observations import Observations
+from ground.solve_options import MethodName, SolveOptions
+from ground.solving.orbits import Orbits
+from ground.solving.settings import chosen_model, epochs_s, estimator_settings
+from ground.timescales import Floats
+from onboard import SOLUTION, Settings, Stage, Status, solve_arcs
+from onboard.records import MAX_OBSERVERS
+
+if TYPE_CHECKING:
+    from onboard.mixture import Mixture
+
+_BATCH_TRACKS, _SLOW_BATCH_TRACKS = 4096, 16  # between reports of progress
+_TRACKS_A_THREAD = 32
+_STEPS_AN_OCTAVE = 4
+
+
+def solve(observations: Observations, options: SolveOptions | None = None, progress: Progress = no_progress) -> Orbits:
+    """An orbit for each of `observations.arcs`, in order, and then an empty answer for each track with no valid row."""
+    options = options or SolveOptions()
+    settings, model = estimator_settings(options, observations.light_time), chosen_model(options)
+    arcs, stage = observations.arcs, Stage[options.stage.upper()]
+    epochs = epochs_s(options.epoch, arcs)
+    solutions = _unsolved(len(arcs) + len(observations.empty_tracks), stage)
+    mixtures = dict.fromkeys(range(len(solutions)), _no_mixture()) if options.mixture else None
+    done = 0
+    for chosen, position_sigma_km in _batches(observations, options):
+        batch, told = arcs.select(chosen), replace(settings, position_sigma_km=position_sigma_km)
+        if options.method == MethodName.SHORTARC:
+            threads = min(options.cores or os.cpu_count() or 1, len(batch) // _TRACKS_A_THREAD)
+            found = solve_arcs(batch.samples, batch.bounds, model, stage, told, epochs[chosen], threads=threads)
+        else:
+            found = _classical(batch, options.method, told, epochs[chosen])
+        if mixtures is not None:
+            mixtures.update(zip(chosen.tolist(), _add_mixtures(batch, told, found), strict=True))
+        solutions[chosen], done = found, done + len(chosen)
+        progress("Solving", done / len(arcs))
+    solutions["refused"] += [*observations.refused, *observations.empty_tracks.values()]
+    return Orbits(
+        [*arcs.names, *observations.empty_tracks],
+        solutions,
+        None if mixtures is None else list(mixtures.values()),
+        str(options.method),
+        None if model is None else model.name,
+        _notes(solutions),
+    )
+
+
+def _unsolved(count: int, stage: Stage) -> NDArray[np.void]:
+    solutions = np.zeros(count, SOLUTION)
+    for name in ("epoch_s", "state", "covariance", "residual_rms_rad", "first_time_s", "last_time_s"):
+        solutions[name] = np.nan
+    solutions["noise_scale_along"] = solutions["noise_scale_across"] = 1.0
+    solutions["status"], solutions["stage"] = Status.TOO_FEW_POINTS, stage
+    return solutions
+
+
+def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float]]:
+    """Tracks that share a noise in their observers' positions. Each one's is rounded by itself, so that its answer
+    does not depend on what else is in the file."""
+    if options.position_sigma_km is None:
+        with np.errstate(divide="ignore"):
+            sigmas_km = np.exp2(np.rint(_STEPS_AN_OCTAVE * np.log2(observations.position_sigma_km)) / _STEPS_AN_OCTAVE)
+    else:
+        sigmas_km = np.full(len(observations.arcs), options.position_sigma_km)
+    size = _SLOW_BATCH_TRACKS if options.mixture or options.method != MethodName.SHORTARC else _BATCH_TRACKS
+    for sigma_km in np.unique(sigmas_km):
+        alike = np.flatnonzero(sigmas_km == sigma_km)
+        for start in range(0, len(alike), size):
+            yield alike[start : start + size], float(sigma_km)
+
+
+def _classical(arcs: Arcs, method: str, settings: Settings, epochs: Floats) -> NDArray[np.void]:
+    from ground.baselines import solve_classical  # it needs SciPy's optimisers, which are slow to import
+
+    return np.array([solve_classical(arcs[i], method, settings, epochs[i]) for i in range(len(arcs))], SOLUTION)
+
+
+def _no_mixture() -> "Mixture":
+    from onboard.mixture import Mixture
+
+    return Mixture(np.nan, np.zeros(0), np.zeros((0, 6)), np.zeros((0, 6, 6)), Status.TOO_FEW_POINTS)
+
+
+def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void]) -> list["Mixture"]:
+    """Where the fit found no ellipsoid to trust, its state becomes the mixture's mean, which keeps to the radii."""
+    from onboard.mixture import fit_mixture
+
+    try:
+        mixtures = [fit_mixture(arcs[i], settings, float(solutions["epoch_s"][i])) for i in range(len(arcs))]
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    for solution, mixture in zip(solutions, mixtures, strict=True):
+        shapeless = solution["status"] in (Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_CONVERGED)
+        if shapeless and mixture.status == Status.OK:
+            solution["state"], solution["covariance"] = mixture.mean, mixture.covariance
+            solution["status"] = Status.RANGE_UNOBSERVABLE
+    return mixtures
+
+
+def _notes(solutions: NDArray[np.void]) -> list[str]:
+    notes = []
+    scales = np.maximum(solutions["noise_scale_along"], solutions["noise_scale_across"])
+    if (widened := scales > 1.0).any():
+        notes.append(
+            f"the residuals exceed the stated noise in {widened.sum():,} of {len(solutions):,} tracks, so their "
+            f"covariance was widened to match, by up to {scales.max():.2g} times in sigma"
+        )
+    if ((solutions["observers"] == MAX_OBSERVERS) & (solutions["refused"] > 0)).any():
+        notes.append(f"a track takes {MAX_OBSERVERS} observers at most; the rows of any others were refused")
+    return notes
