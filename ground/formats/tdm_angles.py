@@ -23,7 +23,7 @@ def tdm_sightings(tdm: Tdm, file_name: str, station_names: Container[str] = ()) 
     pairs = [_paired(segment) for segment in segments]
     time_s, first, second, lines = (np.concatenate([pair[part] for pair in pairs] or [[]]) for part in range(4))
     counts = [len(pair[0]) for pair in pairs]
-    names = [_track_and_observer(segment, f"{file_name}:{segment.line}", station_names) for segment in segments]
+    names = [track_and_observer(segment, f"{file_name}:{segment.line}", station_names) for segment in segments]
     tracks, observers = (Labels.repeating([pair[part] for pair in names], counts) for part in range(2))
     kind = f"TDM {tdm.header.get('CCSDS_TDM_VERS', '')}".strip()
     rows = Sightings(file_name, kind, lines.astype(np.int64), tracks, observers, time_s, np.zeros((len(time_s), 3)))
@@ -39,7 +39,7 @@ def tdm_sightings(tdm: Tdm, file_name: str, station_names: Container[str] = ()) 
     return rows
 
 
-def _is_pending(segment: Segment, keyword: str) -> bool:
+def is_pending(segment: Segment, keyword: str) -> bool:
     return segment.number(keyword) != 0.0 and segment.metadata.get("CORRECTIONS_APPLIED") != "YES"
 
 
@@ -51,14 +51,14 @@ def _paired(segment: Segment) -> tuple[Floats, Floats, Floats, NDArray[np.int64]
         left = right = np.arange(len(first.values))
     else:
         _, left, right = np.intersect1d(first.time_s, second.time_s, return_indices=True)
-    offsets = [segment.number(f"CORRECTION_{name}") * _is_pending(segment, f"CORRECTION_{name}") for name in _ANGLES]
+    offsets = [segment.number(f"CORRECTION_{name}") * is_pending(segment, f"CORRECTION_{name}") for name in _ANGLES]
     received = segment.path and segment.metadata.get("TIMETAG_REF") != "TRANSMIT"
     delay_s = segment.number(f"RECEIVE_DELAY_{segment.path[-1]}") if received else 0.0
     time_s = first.time_s[left] - delay_s
     return time_s, first.values[left] + offsets[0], second.values[right] + offsets[1], first.line_numbers[left]
 
 
-def _track_and_observer(segment: Segment, fallback: str, station_names: Container[str]) -> tuple[str, str]:
+def track_and_observer(segment: Segment, fallback: str, station_names: Container[str]) -> tuple[str, str]:
     """The signal ends at the observer. With no path, the observer is participant 1, unless only 2 is a station."""
     second_observes = segment.participant(2) in station_names and segment.participant(1) not in station_names
     target, observer = (
@@ -82,7 +82,7 @@ def _objection(segment: Segment) -> str | None:
         return "the segment has angles but no ANGLE_TYPE. Add RADEC or AZEL."
     if metadata["ANGLE_TYPE"] == "RADEC" and not frames.is_known_frame(metadata.get("REFERENCE_FRAME", "GCRF")):
         return f"the frame {metadata['REFERENCE_FRAME']!r} is not known. Use GCRF, ICRF, EME2000, TOD, TEME or ITRF."
-    if "CORRECTIONS_APPLIED" not in metadata and any(_is_pending(segment, f"CORRECTION_{name}") for name in _ANGLES):
+    if "CORRECTIONS_APPLIED" not in metadata and any(is_pending(segment, f"CORRECTION_{name}") for name in _ANGLES):
         return "there are angle corrections, but no word of whether they are applied. Add CORRECTIONS_APPLIED."
     if metadata.get("TIMETAG_REF") == "TRANSMIT" and len(segment.path) > 2:
         return "angles tagged at the start of a round trip cannot be placed in time. Tag them at reception."
@@ -111,7 +111,7 @@ def _set_directions(rows: Sightings, axes: Labels, first: Floats, second: Floats
 def _set_convention(rows: Sightings, segments: list[Segment]) -> None:
     def convention(segment: Segment) -> tuple[Angles | None, bool]:
         pending = {Angles.ASTROMETRIC: "YEARLY", Angles.APPARENT: "DIURNAL"}
-        angles = next((a for a, name in pending.items() if _is_pending(segment, f"CORRECTION_ABERRATION_{name}")), None)
+        angles = next((a for a, name in pending.items() if is_pending(segment, f"CORRECTION_ABERRATION_{name}")), None)
         return angles, segment.metadata.get("TIMETAG_REF") == "TRANSMIT"
 
     for segment in segments:
@@ -120,7 +120,7 @@ def _set_convention(rows: Sightings, segments: list[Segment]) -> None:
             rows.objections.append(InputError(message, rows.file_name, segment.line))
     if segments:
         rows.angles, rows.tagged_at_emission = convention(segments[0])
-    if any(_is_pending(segment, f"CORRECTION_{name}") for segment in segments for name in _ANGLES):
+    if any(is_pending(segment, f"CORRECTION_{name}") for segment in segments for name in _ANGLES):
         rows.notes.append("the angle corrections that the file had not applied were added")
-    if any(_is_pending(segment, "CORRECTION_RECEIVE") for segment in segments):
+    if any(is_pending(segment, "CORRECTION_RECEIVE") for segment in segments):
         rows.notes.append("CORRECTION_RECEIVE concerns frequencies, so it was not applied to the angles")

@@ -56,7 +56,7 @@ class Observers:
 
     def __init__(self, options: ReadOptions) -> None:
         orbiters = _read_orbiters(options.observer_files)
-        self._named: dict[str, Site | Orbiter] = {_key(name): site for name, site in options.stations.items()}
+        self._named: dict[str, Site | Orbiter] = {name_key(name): site for name, site in options.stations.items()}
         self._named |= {name: orbiter for orbiter in orbiters for name in orbiter.names}
         self._all = [*options.stations.values(), *orbiters]
         unnamed: list[Site | Orbiter] = [options.site] if options.site else [*orbiters]
@@ -68,7 +68,7 @@ class Observers:
     def find(self, name: str) -> Site | Orbiter | None:
         if not name and self._default is None and len(self._all) == 1:
             return self._all[0]
-        return self._named.get(_key(name), self._default)
+        return self._named.get(name_key(name), self._default)
 
     def place(self, rows: Sightings) -> None:
         """Fill in each row's observer where it has none, and turn horizontal directions to GCRF."""
@@ -86,7 +86,7 @@ class Observers:
             observer = self.find(name)
             if observer is None and own and len(lacking) < len(rows.time_s):
                 continue  # these rows alone are refused, and counted
-            defaulted += [name] if name and _key(name) not in self._named else []
+            defaulted += [name] if name and name_key(name) not in self._named else []
             if observer is None or len(defaulted) > 1:
                 raise InputError(_unplaced(name, defaulted), rows.file_name, int(rows.line_numbers[chosen[0]]))
             _place_rows(rows, chosen, observer)
@@ -102,7 +102,7 @@ class Observers:
             rows.notes.append("elevations were taken as free of refraction")
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     """Spreadsheets drop a number's leading zeros."""
     return name.lstrip("0") or "0" if name.isdecimal() else name.casefold()
 
@@ -157,5 +157,5 @@ def _read_orbiters(paths: Sequence[str | Path]) -> list[Orbiter]:
         stem = Path(path).stem if len(set(identities)) == 1 else ""
         for identity, part in zip(identities, found, strict=True):
             parts.setdefault(identity, []).append(part)
-            names.setdefault(identity, set()).update(_key(name) for name in (part.name, part.number, stem) if name)
+            names.setdefault(identity, set()).update(name_key(name) for name in (part.name, part.number, stem) if name)
     return [Orbiter(frozenset(names[identity]), parts[identity]) for identity in parts]

@@ -46,7 +46,7 @@ def parse_angle_table(file: TextFile, options: ReadOptions) -> Sightings:
     _read_observer(rows, columns)
     _read_labels(rows, columns)
     if columns.has("sigma"):
-        rows.sigma_rad = np.radians(_degrees(columns, columns.take("sigma"), rows.notes, "arcsec"))
+        rows.sigma_rad = np.radians(read_degrees(columns, columns.take("sigma"), rows.notes, "arcsec"))
     if unused := [name for index, name in enumerate(table.names) if name and index not in columns.taken]:
         rows.notes.append(f"columns not used: {', '.join(unused[:20])}{', ...' if len(unused) > 20 else ''}")
     return rows
@@ -66,7 +66,7 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
             if columns.has("ra_minutes"):
                 raise columns.refuse("an angle's parts are in separate columns. Join them, like 20:20:09.55.")
             taken = [columns.take(role) for role in pair]
-            first, second = (_degrees(columns, column, rows.notes) for column in taken)
+            first, second = (read_degrees(columns, column, rows.notes) for column in taken)
             advice = " Check their order and units; --columns can set both."
             rows.object_to(sightings.are_impossible(first, second), sightings.IMPOSSIBLE_ANGLES + advice)
             if pair[0] == "ra":
@@ -88,7 +88,7 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
     raise columns.refuse(f"no column is named as {missing}{among}. Say which with --columns ra_deg=NAME,dec_deg=NAME.")
 
 
-def _degrees(columns: Columns, column: Column, notes: list[str], usual_unit: str = "deg") -> Floats:
+def read_degrees(columns: Columns, column: Column, notes: list[str], usual_unit: str = "deg") -> Floats:
     table, unit = columns.table, column.unit
     texts = table.texts(column.index)
     values, unreadable = parse_numbers(texts, table.layout.decimal_comma)
@@ -158,7 +158,7 @@ def _read_observer(rows: Sightings, columns: Columns) -> None:
         else:
             rows.observer_km = frames.to_gcrf(frame or "GCRF", rows.time_s, position_km)
     elif columns.has("lat", "lon"):
-        latitude, longitude = (_degrees(columns, columns.take(role), rows.notes) for role in ("lat", "lon"))
+        latitude, longitude = (read_degrees(columns, columns.take(role), rows.notes) for role in ("lat", "lon"))
         rows.object_to(sightings.are_impossible(longitude, latitude), "the site is impossible. Check its columns.")
         with np.errstate(invalid="ignore"):
             fixed_m = erfa.ufunc.gd2gc(

@@ -21,6 +21,7 @@ _ANGLE_UNITS = {
 }
 _LENGTH_UNITS = {"km": "kilomet(?:er|re)s|km", "m": "met(?:er|re)s|m"}
 _SPEED_UNITS = {"km": "kms|kmps|kmsec|kmpers", "m": "ms|mps|msec|mpers"}
+_FREQUENCY_UNITS = {unit: unit for unit in ("hz", "khz", "mhz", "ghz")}
 _TIME_UNITS = {"mjd": "mjd", "jd": "jd", "unix": "unix|posix", "s": "seconds|secs|sec|s", "ms": "ms"}
 _FRAMES = "eme2000|j2000|2000|gcrf|gcrs|icrf|icrs|eci|teme|ecef|itrf|itrs|tod|mod"
 _SCALES = "utc|tai|gps|tt|tdb|ut1"
@@ -60,6 +61,10 @@ _ROLES = {
     "az": _Role("az|azimuth|azi", _ANGLE_UNITS, "", _FILLERS),
     "el": _Role("el|elevation|elev alt|altitude", _ANGLE_UNITS, "", _FILLERS),
     "sigma": _Role("sigma|sig|noise|uncertainty", _ANGLE_UNITS, "", "angle|angular"),
+    "frequency": _Role("freq|frequency f", _FREQUENCY_UNITS, "", "received|receive|rx|observed|measured|in"),
+    "shift": _Role("dopplershift|doppler|(?:freq|frequency)(?:shift|offset)", _FREQUENCY_UNITS, "", _FILLERS),
+    "range_rate": _Role("rangerate|radialvelocity|rdot|doppler", _SPEED_UNITS, "", _FILLERS),
+    "range": _Role("range|slantrange distance", _LENGTH_UNITS, "", _FILLERS),
     **_axes("obs_", f"(?:{_OBSERVER})(?:pos|position|r)?#|#(?:{_OBSERVER}) (?:pos|position|r|o)?#", _LENGTH_UNITS),
     **_axes("obs_v", f"(?:{_OBSERVER})(?:v|vel|velocity)#|v#(?:{_OBSERVER}) (?:v|vel|velocity)#", _SPEED_UNITS),
     "lat": _Role("lat|latitude", _ANGLE_UNITS, "", _OBSERVER),
