@@ -1,0 +1,190 @@
+"""Decides which orbit is worked on and for how long, and sends the result.
+
+A job works on a copy of its track, so the track goes on growing while a refinement is spread over cycles. The
+executive makes the call to the estimator itself, between `plan_slice` and `finish_slice`: every compiled function
+that reaches the estimator costs another five seconds of compilation.
+"""
+
+import numpy as np
+
+from onboard.flight.blocks import BLOCK_FIELDS, block_at, copy_block
+from onboard.flight.codec import BUFFER_BYTES, report, send
+from onboard.flight.crosslink import PARTNER_OFFSET
+from onboard.flight.events import Event, FlightStatus, Shedding
+from onboard.flight.packets import DEFINITIONS, Kind, cell_type
+from onboard.flight.state import (
+    PARTNER,
+    SHARED_POINT_BYTES,
+    SLOT_BYTES,
+    UNSEALED,
+    Phase,
+    exchange_of,
+    shared_point_at,
+    slot_at,
+)
+from onboard.flight.work import (
+    EVALUATION_UNITS,
+    INTERIM_PATIENCE,
+    POINT_UNITS,
+    REFINEMENT_PATIENCE,
+    SOLVE_UNITS,
+    shed,
+)
+from onboard.jit import compiled
+from onboard.memory import Record, layout, record_reader
+from onboard.records import SETTINGS, SOLUTION, Stage, Status
+from onboard.track import push, track_at
+from onboard.vectors import store, unit, vector
+from onboard.workspace import workspace_at
+
+NO_SLICE = -1
+
+_LEAST_EVALUATIONS = 3  # fewer would make no progress
+_MOST_EVALUATIONS = 400  # of one job, after which it is sent as it stands
+_JOINT_NOISE_SCALE = 1.5  # above it, the two satellites' samples disagree
+_ROOM_BYTES = 512  # of the output buffer, for an orbit and its events
+_SETTINGS_BYTES = np.int64(SETTINGS.itemsize)
+
+JOB = layout(
+    *BLOCK_FIELDS,
+    ("number", "i8"),  # of the track; 0 when there is no job
+    ("slot", "i8"),
+    ("final", "i8"),
+    ("stage", "i8"),
+    ("model", "i8"),  # its number, or 0
+    ("joint", "i8"),  # 1 if the copy has the partner's samples too
+    ("own_outliers", "i8"),  # before those went in
+    ("evaluations", "i8"),  # so far
+    ("last_time_s", "f8"),
+    ("last_direction", "f8", (3,)),
+    ("solution", SOLUTION),
+)
+JOB_BYTES = JOB.itemsize
+
+job_at = record_reader(JOB)
+_orbit_at = record_reader(cell_type(DEFINITIONS[Kind.ORBIT].fields))
+
+
+@compiled
+def _evaluation_units(computer: Record) -> int:
+    return EVALUATION_UNITS + POINT_UNITS * track_at(computer, computer.control_bytes + JOB_BYTES).point_count
+
+
+@compiled
+def plan_slice(computer: Record, job: Record) -> int:
+    """How many evaluations the job may make in this cycle, or NO_SLICE."""
+    durable, urgent = computer.durable, _most_urgent(computer)
+    if job.number != 0 and slot_at(computer, job.slot).number != job.number:  # the slot was restored to an older track
+        job.number = 0
+    if job.number != 0 and not job.final and computer.shedding >= Shedding.INTERIM_ORBITS:
+        job.number = 0
+    if job.number == 0 and urgent >= 0:
+        _start_job(computer, job, urgent)
+    if job.number == 0 or computer.port.output_length + _ROOM_BYTES > BUFFER_BYTES:
+        return NO_SLICE
+
+    # A track opened before there was a model has no embedding for one.
+    has_model = durable.model_length[durable.active] > 0 and track_at(job, JOB_BYTES).embedding.least_range_km > 0.0
+    job.model = durable.model_number[durable.active] if has_model else 0
+    spare = computer.work_limit - computer.work - SOLVE_UNITS
+    if has_model and not job.joint and slot_at(computer, job.slot).waited > REFINEMENT_PATIENCE:
+        shed(computer, Shedding.REFINEMENT)
+        job.stage = Stage.LEARNED.value
+        return 0 if spare >= 0 else NO_SLICE
+    job.stage = Stage.REFINED.value
+    evaluations = spare // _evaluation_units(computer)
+    return evaluations if evaluations >= _LEAST_EVALUATIONS else NO_SLICE
+
+
+@compiled
+def _most_urgent(computer: Record) -> int:
+    """Age every orbit that is due, and return the slot of the oldest, final before interim, or −1."""
+    urgent, highest = -1, 0
+    for index in range(computer.config.tracks):
+        slot = slot_at(computer, index)
+        is_final = slot.phase == Phase.CLOSED
+        if not (is_final or (slot.phase == Phase.OPEN and slot.filter.time_s >= slot.report_time_s)):
+            continue
+        slot.seal, slot.waited = UNSEALED, slot.waited + 1
+        if slot.waited > INTERIM_PATIENCE + computer.config.tracks:  # a full pool may come due all at once
+            shed(computer, Shedding.INTERIM_ORBITS)
+        if not is_final and computer.shedding >= Shedding.INTERIM_ORBITS:
+            slot.report_time_s, slot.waited = slot.filter.time_s + computer.config.report_s, 0
+        priority = slot.waited + (1 << 32 if is_final else 0)
+        if priority > highest:
+            urgent, highest = index, priority
+    return urgent
+
+
+@compiled
+def _start_job(computer: Record, job: Record, index: int) -> None:
+    slot, track = slot_at(computer, index), track_at(job, JOB_BYTES)
+    job.number, job.slot, job.final, job.evaluations = slot.number, index, slot.phase == Phase.CLOSED, 0
+    job.last_time_s = slot.filter.time_s
+    store(job.last_direction, unit(vector(slot.filter.motion[0])))
+    copy_block(block_at(job, JOB_BYTES), block_at(slot, SLOT_BYTES), computer.track_bytes)
+    settings = workspace_at(job, JOB_BYTES + computer.track_bytes).settings
+    copy_block(block_at(settings, 0), block_at(computer.config.settings, 0), _SETTINGS_BYTES)
+
+    job.joint, job.own_outliers = 0, track.outliers
+    if computer.config.satellite != 0 and slot.waited <= REFINEMENT_PATIENCE:
+        exchange = exchange_of(computer, slot)
+        for number in range(exchange.counts[PARTNER]):
+            point = shared_point_at(exchange, PARTNER_OFFSET + number * SHARED_POINT_BYTES)
+            direction, observer_km = vector(point.direction), vector(point.observer_km)
+            push(track, point.time_s, direction, observer_km, point.sigma_rad, np.int64(PARTNER))
+            job.joint = 1
+
+
+@compiled
+def finish_slice(computer: Record, job: Record, allowed: int) -> None:
+    """Pay for the slice, and if the job is done, send its orbit."""
+    solution, slot = job.solution, slot_at(computer, job.slot)
+    computer.work += SOLVE_UNITS + solution.iterations * _evaluation_units(computer)
+    job.evaluations += solution.iterations
+    ran_out = solution.status == Status.NOT_CONVERGED and 0 < allowed <= solution.iterations
+    if ran_out and job.evaluations < _MOST_EVALUATIONS:
+        return
+    slot.seal, number, job.number = UNSEALED, job.number, 0
+    if job.joint:
+        exchange = exchange_of(computer, slot)
+        if not _supports_join(job):
+            exchange.counts[PARTNER] = exchange.joined = 0  # and the orbit, still due, is solved without it
+            report(computer.port, Event.JOIN_REFUSED, number)
+            return
+        if not exchange.joined:
+            exchange.joined = 1
+            report(computer.port, Event.TRACK_JOINED, number)
+    _send_orbit(computer, job, slot)
+    if job.final:
+        slot.phase = Phase.FREE.value
+    elif slot.phase == Phase.OPEN:
+        slot.report_time_s, slot.waited = job.last_time_s + computer.config.report_s, 0
+
+
+@compiled
+def _supports_join(job: Record) -> bool:
+    """One orbit must explain every sample of both, with no more noise than they state."""
+    solution = job.solution
+    noise_scale = max(solution.noise_scale_along, solution.noise_scale_across)
+    return solution.status == Status.OK and solution.outliers == job.own_outliers and noise_scale < _JOINT_NOISE_SCALE
+
+
+@compiled
+def _send_orbit(computer: Record, job: Record, slot: Record) -> None:
+    orbit, solution = _orbit_at(computer.port.sending, 0), job.solution
+    orbit.track, orbit.final, orbit.model = slot.number, job.final, job.model
+    orbit.status, orbit.stage, orbit.observers = solution.status, solution.stage, solution.observers
+    if solution.status == Status.OK and computer.durable.clock.doubted:
+        orbit.status = FlightStatus.CLOCK_DOUBTED.value
+    orbit.used, orbit.residual_rms_rad, orbit.epoch_s = solution.used, solution.residual_rms_rad, solution.epoch_s
+    orbit.first_time_s, orbit.last_time_s = slot.first_time_s, job.last_time_s
+    store(orbit.last_direction, vector(job.last_direction))
+    cell = 0
+    for row in range(6):
+        orbit.state[row] = solution.state[row]
+        for column in range(row, 6):
+            orbit.covariance[cell] = solution.covariance[row, column]
+            cell += 1
+    send(computer.port, Kind.ORBIT)
+    computer.orbits += 1

@@ -1,0 +1,194 @@
+"""The flight computer's configuration and memory. None of it holds a pointer, so all of it can be copied and sealed.
+
+    arena   COMPUTER, gates, sightings, chains | JOB, a track, the solver's workspace | the track slots
+    slot    SLOT, a track, and with a crosslink an EXCHANGE
+    bank    two model slots
+    store   two copies of DURABLE | two model slots | two copies of each track slot
+
+Each part between bars in the arena is a sealed block, and so is each slot.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from onboard.flight.blocks import BLOCK_FIELDS
+from onboard.flight.codec import PORT
+from onboard.flight.hmac import HASHER, KEY_BYTES
+from onboard.flight.packets import DEFINITIONS, FRAME_DETECTIONS, TRACKLET_POINTS, Kind, cell_type
+from onboard.jit import compiled
+from onboard.memory import Record, layout, record_reader
+from onboard.records import SETTINGS
+
+MAX_TRACKS = 1024
+MAX_DETECTIONS = FRAME_DETECTIONS
+MAX_MODEL_BYTES = 1 << 24
+
+CYCLE_S = 0.1
+CYCLES_PER_SECOND = 10
+RECENT_FRAMES = 8  # a candidate must be confirmed within these
+CHAIN_HITS = 3  # one more detection confirms a candidate
+UNSEALED = 0  # the seal of a slot that this cycle has changed
+RESTART = -1  # as a pending flip
+OWN_SENSOR, PARTNER = 0, 1  # a track's observers
+
+CONFIG = layout(
+    ("settings", SETTINGS),
+    ("tracks", "i8"),
+    ("max_detections", "i8"),  # of one frame that may start or extend candidates
+    ("track_points", "i8"),  # stored for refinement
+    ("model_slot_bytes", "i8"),
+    ("work_per_cycle", "i8"),  # a unit is about 1,000 Cortex-M7 instructions
+    ("satellite", "i8"),  # this one's number on the crosslink; 0 for no crosslink
+    ("allow_injection", "i8"),
+    ("max_rate_rad_s", "f8"),  # of an object across the stars
+    ("coast_s", "f8"),  # a track unseen for this long closes
+    ("min_span_s", "f8"),  # a shorter track gets no orbit
+    ("report_s", "f8"),  # between a track's interim orbits
+    ("silence_s", "f8"),  # without frames, before that is reported
+    ("motion_tolerance_km", "f8"),  # by which the observer may miss where its velocity and the frames' times put it
+    ("has_key", "i8"),
+    ("key", "u1", (KEY_BYTES,)),
+)
+CONFIG_BYTES = np.int64(CONFIG.itemsize)  # not a literal, which would compile its callee once more
+
+CLOCK = layout(  # from the last frame that was accepted
+    ("time_s", "f8"),
+    ("observer_km", "f8", (3,)),
+    ("observer_km_s", "f8", (3,)),
+    ("is_set", "i8"),
+    ("doubted", "i8"),
+)
+
+
+class Spare(IntEnum):
+    """What the inactive model slot holds."""
+
+    EMPTY = 0
+    FILLING = 1
+    STAGED = 2
+    PREVIOUS = 3
+
+
+DURABLE = layout(  # what a reset must keep, the tracks and the models' bytes aside
+    *BLOCK_FIELDS,
+    ("slot_layout", "i8"),  # stored tracks are used only by software that lays them out alike
+    ("boots", "i8"),
+    ("command_counter", "i8"),
+    ("next_track", "i8"),
+    ("active", "i8"),  # the model slot in use
+    ("spare", "i8"),
+    ("upload_length", "i8"),
+    ("uploaded", "i8"),
+    ("model_number", "i8", (2,)),
+    ("model_length", "i8", (2,)),  # 0 where there is no valid model
+    ("model_seal", "i8", (2,)),
+    ("clock", CLOCK),
+)
+
+DURABLE_BYTES = np.int64(DURABLE.itemsize)
+
+COMPUTER = layout(
+    *BLOCK_FIELDS,
+    # Sizes and offsets in bytes, fixed at boot.
+    ("control_bytes", "i8"),
+    ("sightings_offset", "i8"),
+    ("chains_offset", "i8"),
+    ("track_bytes", "i8"),
+    ("job_bytes", "i8"),
+    ("slot_bytes", "i8"),
+    ("model_bytes", "i8"),
+    # The executive.
+    ("cycle", "i8"),
+    ("work", "i8"),  # units spent in this cycle
+    ("work_limit", "i8"),
+    ("peak_work", "i8"),
+    ("starved_cycles", "i8"),
+    ("starved_work", "i8"),
+    ("shedding", "i8"),  # as last reported
+    ("shed_lately", "i8"),  # the highest level since the last housekeeping
+    ("orbits", "i8"),
+    ("pending_flip", "i8"),  # an injected fault that strikes once this cycle has sealed its memory
+    ("pending_bit", "i8"),
+    # Frames.
+    ("frames", "i8"),
+    ("frame_number", "i8"),  # by which candidates name frames
+    ("frame_sequence", "i8"),  # −1 before the first
+    ("idle_cycles", "i8"),  # since a frame was accepted
+    ("refusing_since", "i8"),  # the cycle from which every frame's time was refused, or −1
+    ("recent_time_s", "f8", (RECENT_FRAMES,)),
+    ("recent_sigma_rad", "f8", (RECENT_FRAMES,)),
+    ("recent_observer_km", "f8", (RECENT_FRAMES, 3)),
+    # The linker's rings.
+    ("next_sighting", "i8"),
+    ("next_chain", "i8"),
+    ("config", CONFIG),
+    ("durable", DURABLE),
+    ("hasher", HASHER),
+    ("port", PORT),
+)
+COMPUTER_BYTES = COMPUTER.itemsize
+
+GATE = layout(  # where one open track expects its detection in this frame
+    ("direction", "f8", (3,)),
+    ("radius_squared", "f8"),
+    ("detection", "f8", (3,)),
+    ("slot", "i4"),
+    ("claims", "i4"),
+)
+SIGHTING = layout(("direction", "f4", (3,)), ("frame", "i4"))  # a detection that no track claimed; frame 0 is none
+CHAIN = layout(("direction", "f4", (CHAIN_HITS, 3)), ("frame", "i4", (CHAIN_HITS,)), ("hits", "i4"))
+GATE_BYTES, SIGHTING_BYTES, CHAIN_BYTES = GATE.itemsize, SIGHTING.itemsize, CHAIN.itemsize
+
+
+class Phase(IntEnum):
+    FREE = 0
+    OPEN = 1
+    CLOSED = 2  # and waiting for its final orbit
+
+
+FILTER = layout(  # a line of sight with constant acceleration; every axis has the same covariance
+    ("time_s", "f8"),
+    ("motion", "f8", (3, 3)),  # direction, rate and acceleration
+    ("covariance", "f8", (3, 3)),
+)
+
+SLOT = layout(
+    *BLOCK_FIELDS,
+    ("phase", "i8"),
+    ("number", "i8"),
+    ("first_time_s", "f8"),
+    ("report_time_s", "f8"),  # when the next interim orbit is due
+    ("waited", "i8"),  # cycles for which an orbit has been due
+    ("filter", FILTER),
+)
+SLOT_BYTES = SLOT.itemsize
+
+SHARED_POINT = cell_type(DEFINITIONS[Kind.TRACKLET].item)
+SHARED_POINT_BYTES = SHARED_POINT.itemsize
+EXCHANGE = layout(
+    ("points", "u8", (2 * TRACKLET_POINTS * SHARED_POINT_BYTES // 8,)),  # ours, then the partner's
+    ("counts", "i8", (2,)),
+    ("spacing_s", "f8"),  # between the points that we keep
+    ("send_time_s", "f8"),
+    ("joined", "i8"),  # 1 once the joint fit has supported the partner
+)
+
+config_at = record_reader(CONFIG)
+computer_at = record_reader(COMPUTER)
+slot_record_at = record_reader(SLOT)
+gate_record_at = record_reader(GATE)
+sighting_record_at = record_reader(SIGHTING)
+chain_record_at = record_reader(CHAIN)
+exchange_record_at = record_reader(EXCHANGE)
+shared_point_at = record_reader(SHARED_POINT)
+
+
+@compiled
+def slot_at(computer: Record, index: int) -> Record:
+    return slot_record_at(computer, computer.control_bytes + computer.job_bytes + index * computer.slot_bytes)
+
+
+@compiled
+def exchange_of(computer: Record, slot: Record) -> Record:
+    return exchange_record_at(slot, SLOT_BYTES + computer.track_bytes)

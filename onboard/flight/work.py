@@ -1,0 +1,39 @@
+"""The work budget. Costs are estimates in units of about 1,000 Cortex-M7 instructions, fixed so that runs repeat."""
+
+from onboard.flight.codec import report
+from onboard.flight.events import Event, Shedding
+from onboard.jit import compiled
+from onboard.memory import Record
+
+# How many of each thing one unit pays for.
+SEALED_BYTES_PER_UNIT = 400
+RECEIVED_BYTES_PER_UNIT = 25
+SIGNED_BYTES_PER_UNIT = 4
+VALIDATED_BYTES_PER_UNIT = 10
+COMPARISONS_PER_UNIT = 20
+# What one of each thing costs.
+SIGNATURE_UNITS = 64
+TRACK_UPDATE_UNITS = 8
+SOLVE_UNITS = 250  # the anchor, the model, and what follows a fit
+EVALUATION_UNITS, POINT_UNITS = 15, 2  # an evaluation of the residuals costs the first, and the second for each point
+
+# Cycles for which an orbit may wait before work is shed.
+INTERIM_PATIENCE = 20
+REFINEMENT_PATIENCE = 100
+
+
+@compiled
+def afford(computer: Record, units: int) -> bool:
+    """Spend the units, if this cycle has them."""
+    if computer.work + units > computer.work_limit:
+        return False
+    computer.work += units
+    return True
+
+
+@compiled
+def shed(computer: Record, level: Shedding) -> None:
+    computer.shed_lately = max(computer.shed_lately, level.value)
+    if level.value > computer.shedding:
+        computer.shedding = level.value
+        report(computer.port, Event.SHEDDING, computer.shedding)
