@@ -1,0 +1,5 @@
+"""The error for a configuration, link or file that cannot be used."""
+
+
+class FlightError(ValueError):
+    """The message gives the cause and the remedy."""

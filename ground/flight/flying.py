@@ -1,0 +1,189 @@
+"""Runs a flight: chooses the computer, feeds it a sensor's frames, and scores what it sends."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firmware_sim.bench import run_flight, tracklets_from
+from firmware_sim.computer import FlightComputer, allocation_count
+from firmware_sim.config import FlightConfig
+from firmware_sim.faults import choose_faults
+from firmware_sim.links import Computer, Lockstep, RealTime, connect
+from firmware_sim.log import FlightLog
+from firmware_sim.playback import Playback
+from firmware_sim.recording import Recorder
+from firmware_sim.scoring import score_orbits
+from firmware_sim.sensor import Sensor
+from ground.console import Progress, no_progress
+from ground.errors import InputError
+from ground.files import replacing
+from ground.flight.result import Flight
+from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
+from ground.observations import Observations
+from ground.simulation import Scenario, load_scenario
+from onboard import Model
+from onboard.artifact import InputMap
+from onboard.flight.computer import arena_bytes
+from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES
+
+LONGEST_MINUTES = 7 * 24 * 60
+MOST_OBJECTS = 100_000
+MOST_OBJECT_MINUTES = 200_000_000  # bounds the memory of the truth
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlyOptions:
+    """The computer, where it runs, and what is done to it. Without `board` or `connect` it runs in this process."""
+
+    config: FlightConfig = field(default_factory=FlightConfig)
+    faults: str | Sequence[str] = ()  # names, or text such as `all` or `lost,reset`
+    seed: int = 0
+    board: str | None = None  # an emulated one: `cortex-m7`
+    connect: str | None = None  # the address of a computer that is already running
+    real_time: bool = False  # whether that one keeps its own time
+    record: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.board and self.connect:
+            raise InputError("--board and --connect each name a computer. Give one.")
+        if self.real_time and not self.connect:
+            raise InputError("--real-time is for a computer in another process. Give --connect too.")
+        if self.record and self.connect:
+            raise InputError("only the computer's end knows its store. Record there, with `shortarc serve --record`.")
+        if self.seed < 0:
+            raise InputError(f"the seed must be 0 or more, not {self.seed}.")
+        choose_faults(self.faults)
+
+
+def fly(
+    scenario: Scenario | str | Path,
+    model: Model | None = None,
+    options: FlyOptions | None = None,
+    *,
+    minutes: float = 10.0,
+    objects: int = 1000,
+    sensor: dict[str, Any] | None = None,
+    crosslink: bool = False,
+    progress: Progress = no_progress,
+) -> Flight:
+    """Fly the scenario's first observer. `sensor` overrides fields of the `SensorSpec` that suits the scenario.
+
+    With `crosslink`, the second observer watches the same patch of sky and sends its tracklets.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    options = options or FlyOptions()
+    _check_size(minutes, objects)
+    if crosslink and (len(scenario.observers) < 2 or options.config.satellite == 0):
+        raise InputError("--crosslink needs a scenario with two observers, and a computer with a satellite number.")
+    progress("propagating the truth", 0.0)
+    cycle_count = math.ceil(minutes * 60 * CYCLES_PER_SECOND)
+    sky = sky_of(scenario, cycle_count / CYCLES_PER_SECOND, objects, options.seed)
+    spec = replace(sensor_for(scenario, sky), **sensor or {})
+    options = replace(options, config=fitted_to_sky(options.config, spec, sky))
+    camera = Sensor(sky, spec, options.seed)
+    partner = _partner(Sensor(sky, spec, options.seed, observer=1), options.config) if crosslink else None
+    flight = _run(scenario.name, model, options, camera.cycles(), cycle_count, partner, progress)
+    return replace(flight, score=score_orbits(flight.orbits, sky, camera.passes))
+
+
+def fly_observations(
+    observations: Observations,
+    model: Model | None = None,
+    options: FlyOptions | None = None,
+    *,
+    name: str = "observations",
+    progress: Progress = no_progress,
+) -> Flight:
+    """Play the samples of the observer that has most to the computer, without their track names."""
+    samples, options = observations.arcs.samples, options or FlyOptions()
+    if not len(samples):
+        raise InputError("no sample here can be used. `shortarc inspect` says why.", name)
+    rows = np.flatnonzero(samples["observer"] == busiest_observer(observations))
+    playback = Playback(samples[rows], np.searchsorted(rows, observations.arcs.bounds))
+    config = playback.fitted(options.config, float(observations.position_sigma_km.max()))
+    config = replace(config, settings=replace(config.settings, light_time=observations.light_time))
+    return _run(name, model, replace(options, config=config), playback.cycles(), playback.cycle_count, None, progress)
+
+
+def busiest_observer(observations: Observations) -> int:
+    """A flight computer has one sensor, so of several observers this one is played."""
+    return int(np.bincount(observations.arcs.samples["observer"], minlength=1).argmax())
+
+
+def _check_size(minutes: float, objects: int) -> None:
+    if not 0 < minutes <= LONGEST_MINUTES:
+        raise InputError(f"--minutes must be above 0 and at most {LONGEST_MINUTES:,}, not {minutes:g}.")
+    if not 1 <= objects <= MOST_OBJECTS:
+        raise InputError(f"--objects must be from 1 to {MOST_OBJECTS:,}, not {objects:,}.")
+    if objects * minutes > MOST_OBJECT_MINUTES:
+        raise InputError(f"--objects times --minutes may be at most {MOST_OBJECT_MINUTES:,}. Lower either.")
+
+
+def _partner(camera: Sensor, config: FlightConfig) -> Iterator[bytes]:
+    """Only its tracklets are wanted, so it solves no orbit."""
+    number = config.satellite % 2 + 1
+    silent = replace(config, satellite=number, min_span_s=math.inf, report_s=math.inf, model_slot_bytes=0, mixands=0)
+    return tracklets_from(FlightComputer(silent), camera.cycles())
+
+
+def _run(
+    name: str,
+    model: Model | None,
+    options: FlyOptions,
+    frames: Iterator[list[bytes]],
+    cycle_count: int,
+    crosslink: Iterator[bytes] | None,
+    progress: Progress,
+) -> Flight:
+    faults, content = choose_faults(options.faults), b"" if model is None else _flyable(model)
+    slot_bytes = max(options.config.model_slot_bytes, len(content))
+    config = replace(options.config, model_slot_bytes=slot_bytes, allow_injection=bool(faults))
+
+    def watch(log: FlightLog) -> None:
+        progress("flying", log.cycle / cycle_count)
+
+    progress("starting the flight computer", 0.0)
+    with ExitStack() as stack:
+        computer = _start(config, options, stack)
+        allocations, started = allocation_count(), time.perf_counter()
+        log = run_flight(
+            computer,
+            frames,
+            cycle_count,
+            model=content,
+            key=config.key,
+            faults=faults,
+            seed=options.seed,
+            crosslink=crosslink,
+            watch=watch,
+        )
+        wall_time_s, allocations = time.perf_counter() - started, allocation_count() - allocations
+    counted = None if options.board or options.connect else allocations
+    return Flight(name, model and model.name, config, log, None, arena_bytes(config.to_bytes()), counted, wall_time_s)
+
+
+def _flyable(model: Model) -> bytes:
+    if model.header["input_map"] != InputMap.TRACK:
+        raise InputError("not a model for tracks of angles. Use one made by `shortarc train`.", model.name)
+    if len(model) > MAX_MODEL_BYTES:
+        raise InputError(f"a flight model has at most {MAX_MODEL_BYTES:,} bytes. Train a smaller one.", model.name)
+    return bytes(model)
+
+
+def _start(config: FlightConfig, options: FlyOptions, stack: ExitStack) -> Computer:
+    recording = options.record and stack.enter_context(replacing(options.record))
+    computer: Computer
+    if options.connect:
+        computer = (RealTime if options.real_time else Lockstep)(connect(options.connect))
+    elif options.board:
+        raise InputError("there is no board yet")
+    else:
+        computer = FlightComputer(config)
+    stack.enter_context(closing(computer))
+    return stack.enter_context(closing(Recorder(computer, config, recording))) if recording else computer
