@@ -23,6 +23,12 @@ def main(arguments: list[str] | None = None) -> None:
         _refuse(f"this command needs {error.name}. In the shortarc folder, run: pip install '.[{extra}]'")
     except InputError as error:
         _refuse(str(error))
+    except ValueError as error:
+        from onboard import ModelError  # late, so that `--help` does not wait for numba
+
+        if not isinstance(error, ModelError):
+            raise
+        _refuse(str(error))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.stats import chi2
 
+from ground.evaluation.scoring import chi_square
 from ground.training.examples import Examples
 from onboard import Model, Stage, Status, solve_arcs
 
@@ -29,14 +30,13 @@ def held_out_accuracy(model: Model, examples: Examples) -> list[Accuracy]:
     """For one observer, in bands of arc length; then for several observers."""
     arcs = examples.arcs
     anchor, learned = (
-        solve_arcs(arcs.samples, arcs.bounds, model, stage, examples.settings) for stage in (Stage.ANCHOR, Stage.LEARNED)
+        solve_arcs(arcs.samples, arcs.bounds, model, stage, examples.settings)
+        for stage in (Stage.ANCHOR, Stage.LEARNED)
     )
     anchor_km = np.linalg.norm((anchor["state"] - examples.states)[:, :3], axis=1)
     errors, ok = learned["state"] - examples.states, learned["status"] == Status.OK
     error_km = np.linalg.norm(errors[:, :3], axis=1)
-    covered = np.zeros(len(arcs), bool)
-    whitened = np.linalg.solve(learned["covariance"][ok], errors[ok, :, None])[..., 0]
-    covered[ok] = np.vecdot(errors[ok], whitened) < chi2.ppf(0.95, 6)
+    covered = ok & (chi_square(errors, learned["covariance"]) < chi2.ppf(0.95, 6))
 
     duration_s, alone = arcs.last_time_s - arcs.first_time_s, learned["observers"] == 1
     solved = np.isfinite(error_km) & np.isfinite(anchor_km)

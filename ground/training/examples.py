@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arcs import Arcs
+from ground.evaluation.scoring import matching_settings
 from ground.parallel import Workers
 from ground.simulation import Scenario, simulate
 from onboard import Model, Settings, Stage
@@ -49,16 +50,6 @@ class Lessons:
         return self.features[:, [RANGE_FADE, RATE_FADE]]
 
 
-def settings_for(scenario: Scenario) -> Settings:
-    """What the estimator should be told of a scenario's noise."""
-    noise = scenario.noise
-    return Settings(
-        position_sigma_km=noise.position_sigma_km,
-        autoregressive=noise.autoregressive,
-        moving_average=noise.moving_average,
-    )
-
-
 def simulated_examples(scenario: Scenario, count: int, seed: int, workers: Workers, short: bool = False) -> Examples:
     """Arcs as the scenario draws them, or only its shorter half with the fewest observers."""
     if short:
@@ -66,7 +57,7 @@ def simulated_examples(scenario: Scenario, count: int, seed: int, workers: Worke
         fewest = 1 + int(np.flatnonzero(scenario.arcs.observer_weights)[0])
         scenario = scenario.narrowed((low_s, float(np.sqrt(low_s * high_s))), (fewest, fewest))
     simulation = simulate(scenario, count, seed, workers=workers)
-    return Examples(simulation.arcs, simulation.state_middle, settings_for(scenario))
+    return Examples(simulation.arcs, simulation.state_middle, matching_settings(scenario))
 
 
 def lessons_from(examples: Examples, blank: Model) -> Lessons:

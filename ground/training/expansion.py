@@ -126,7 +126,12 @@ def tune(
     start = [np.zeros(width), expansion.atoms.ravel() / atom_unit, (whitener @ expansion.coefficients).ravel()]
     options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20, "ftol": 0.0, "gtol": 0.0}
     found = minimize(
-        loss_and_gradient, np.concatenate(start), jac=True, method="L-BFGS-B", callback=lambda _: on_step(), options=options
+        loss_and_gradient,
+        np.concatenate(start),
+        jac=True,
+        method="L-BFGS-B",
+        callback=lambda _: on_step(),
+        options=options,
     )
     stretch, atoms, coefficients = unpack(found.x)
     return replace(expansion, weights=expansion.weights * stretch, atoms=atoms, coefficients=coefficients)

@@ -23,8 +23,8 @@ from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT, TRACK_INPUT_
 
 # A method is a module with MOST_ATOMS, `model_bytes` and `fit`, as `wdr` has them. Beside it, its usual budget.
 METHODS = {"wdr": ("ground.training.wdr", 16 * 1024), "gpr": ("ground.training.sparse_process", 64 * 1024)}
-DEFAULT_ARCS, FEWEST_ARCS, MOST_ARCS = 150_000, 200, 5_000_000
-DEFAULT_ITERATIONS = 600
+DEFAULT_ARCS, FEWEST_ARCS, MOST_ARCS = 100_000, 200, 5_000_000
+DEFAULT_ITERATIONS = 300
 
 _DESCRIPTION_BYTES = 1024  # kept free for the description
 _ATOM_STEP = 8  # whole vectors

@@ -1,0 +1,137 @@
+import re
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ground import console
+from ground.commands._observations import read_files, with_read_options
+from ground.commands._workers import Cluster, Cores
+from ground.errors import InputError
+from ground.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from ground.simulation import Scenario
+    from ground.training import Examples, Training
+
+
+class Method(StrEnum):
+    WDR = "wdr"
+    GPR = "gpr"
+
+
+@with_read_options
+def command(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="SCENARIO", help="geo, gnss, leo or a TOML file; with --truth, observation files."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.sarc", help="The model.")],
+    method: Annotated[
+        Method, typer.Option(case_sensitive=False, help="Distribution regression, or a Gaussian process.")
+    ] = Method.WDR,
+    budget: Annotated[
+        str | None, typer.Option(metavar="BYTES", help="Try several sizes up to this, as 8192 or 8KiB; keep the best.")
+    ] = None,
+    arcs: Annotated[int | None, typer.Option(help="Arcs to simulate. Default: 100,000.")] = None,
+    iterations: Annotated[int | None, typer.Option(min=3, max=100_000, help="Of the tuning. Default: 300.")] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**63)] = 0,
+    cores: Cores = None,
+    cluster: Cluster = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="A page on how good the model is.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One object: the model and its accuracy.")] = False,
+    truth: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The observed objects' orbits: a table of states, TLEs or an OEM."),
+    ] = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Train a model on a scenario, or on your own observations of known orbits, and measure it on held-out arcs."""
+    from ground.files import check_outputs, write_whole
+    from ground.parallel import Workers
+    from ground.training import train
+
+    check_outputs([output, report], [*sources, *(truth or [])])
+    budget_bytes = None if budget is None else _parse_bytes(budget)
+    source = _load_examples(sources, truth, reading, arcs) if truth else _load_scenario(sources, reading)
+    effort = {name: value for name, value in (("arcs", arcs), ("iterations", iterations)) if value is not None}
+    with console.progress_bar() as progress:
+        training = train(
+            source,
+            method,
+            budget_bytes=budget_bytes,
+            seed=seed,
+            workers=Workers(cores, cluster),
+            progress=progress,
+            **effort,
+        )
+    training.model.name = str(output)
+    write_whole(output, bytes(training.model))
+    if as_json:
+        console.print_json(training.model.describe() | {"sizes": [asdict(trial) for trial in training.sizes]})
+    else:
+        print_training(training)
+    if report:
+        from ground.reports.training import write_training_report
+
+        write_training_report(training, report)
+
+
+def print_training(training: "Training") -> None:
+    if training.sizes:
+        console.print_table(
+            "Error against size, on the shortest validation arcs",
+            ("bytes", "atoms", "median, km", "RMS, km"),
+            (
+                [f"{size.bytes:,}", str(size.atoms), f"{size.median_km:g}", f"{size.rms_km:g}"]
+                for size in training.sizes
+            ),
+        )
+    model = training.model
+    console.print_table(
+        f"{model.name}: {len(model):,} bytes, {model.header['atom_count']} atoms. Position error on held-out arcs",
+        ("arcs", "count", "anchor median, km", "median, km", "RMS, km", "ok", "of those, in the 95% region"),
+        (
+            [
+                row.arcs,
+                f"{row.count:,}",
+                *(f"{km:g}" for km in (row.anchor_median_km, row.median_km, row.rms_km)),
+                *(f"{share:.1%}" for share in (row.ok_share, row.coverage)),
+            ]
+            for row in training.accuracy
+        ),
+    )
+
+
+def _parse_bytes(text: str) -> int:
+    found = re.fullmatch(r"(\d{1,12}) ?(b|k|kib|kb|)", text.strip().lower().replace(",", "").replace("_", ""))
+    if not found:
+        raise InputError(f"--budget cannot be {text!r}. Give bytes, as 16384 or 16KiB.")
+    return int(found[1]) * {"k": 1024, "kib": 1024, "kb": 1000}.get(found[2], 1)
+
+
+def _load_scenario(sources: list[str], reading: ReadOptions) -> "Scenario":
+    from ground.simulation import load_scenario
+
+    observed = Path(sources[0]).suffix.lower() in (".csv", ".tsv", ".tdm", ".xml", ".dat")
+    if len(sources) > 1 or observed or reading != ReadOptions():
+        raise InputError(
+            "to train on observation files, give their objects' known orbits with --truth FILE. "
+            "Otherwise name one scenario; its file sets the noise and the observers."
+        )
+    return load_scenario(sources[0])
+
+
+def _load_examples(sources: list[str], truth: list[Path], reading: ReadOptions, arcs: int | None) -> "Examples":
+    from ground.training import examples_from
+
+    if arcs is not None:
+        raise InputError("--arcs is for scenarios. Every observed track with a known orbit is used.")
+    observations = read_files(sources, reading)
+    examples = examples_from(observations, truth)
+    if unknown := len(observations.arcs) - len(examples):
+        console.note(f"note: {unknown:,} of {len(observations.arcs):,} tracks have no known orbit, and were left out")
+    return examples
