@@ -46,15 +46,17 @@ def _bound(simulation: Simulation, at_first_sample: bool) -> Floats:
 def linearise(simulation: Simulation) -> Linearisation:
     arcs = simulation.arcs
     starts = simulation.state_first[:, None] + np.vstack([np.zeros(6), np.diag(STEPS)])
-    copies = np.arange(starts[..., 0].size).reshape(len(arcs), -1)
-    first_s, last_s = (np.repeat(times, copies.shape[1]) for times in (arcs.first_time_s, arcs.last_time_s))
+    copies = starts.shape[1]
+    first_s, last_s = (np.repeat(times, copies) for times in (arcs.first_time_s, arcs.last_time_s))
     paths = propagate(starts.reshape(-1, 6), first_s, last_s - first_s, simulation.scenario.area_to_mass_m2_kg)
+    bundles, owner = paths.bundled(copies), np.repeat(np.arange(len(arcs)), np.diff(arcs.bounds))
 
-    states = paths.at(arcs.samples["time_s"][:, None], np.repeat(copies, np.diff(arcs.bounds), axis=0))
+    states = bundles.at(arcs.samples["time_s"], owner).reshape(-1, copies, 6)
     sight_km = line_of_sight(states, arcs.samples["observer_km"][:, None])
     direction, range_km = sensing.unit(sight_km[:, 0]), sensing.norm(sight_km[:, 0])
     jacobian = sensing.sky_axes(direction) @ _derivative(sight_km) / range_km[:, None, None]
-    return Linearisation(direction, range_km, jacobian, _derivative(paths.at(arcs.middle_time_s[:, None], copies)))
+    to_middle = _derivative(bundles.at(arcs.middle_time_s).reshape(-1, copies, 6))
+    return Linearisation(direction, range_km, jacobian, to_middle)
 
 
 def _derivative(copies: Floats) -> Floats:

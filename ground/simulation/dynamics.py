@@ -51,8 +51,9 @@ class Trajectories:
     def at(self, time_s: ArrayLike, index: ArrayLike | None = None) -> Floats:
         """States (..., 6) of objects `index` (default: all) at `time_s`. The two broadcast against each other."""
         times, objects = np.broadcast_arrays(time_s, np.arange(len(self)) if index is None else index)
+        width = self.coefficients.shape[-1]
         if times.size == 0:
-            return np.empty((*times.shape, 6))
+            return np.empty((*times.shape, width))
         duration_s = self.duration_s[objects]
         share = (times - self.start_s[objects]) / duration_s
         if np.any((np.abs(share - 0.5) - 0.5) * np.abs(duration_s) > TIME_ROUNDING_S):
@@ -60,9 +61,15 @@ class Trajectories:
         basis = BSpline.design_matrix(share.ravel(), self.knots, SPLINE_DEGREE, extrapolate=True)
         # Moving each row's weights to its own object's coefficients makes the whole look-up one product.
         columns = basis.indices + np.repeat(objects.ravel() * basis.shape[1], SPLINE_DEGREE + 1)
-        table = self.coefficients.reshape(-1, 6)
+        table = self.coefficients.reshape(-1, width)
         weights = sparse.csr_array((basis.data, columns, basis.indptr), shape=(times.size, len(table)))
-        return (weights @ table).reshape(*times.shape, 6)
+        return (weights @ table).reshape(*times.shape, width)
+
+    def bundled(self, count: int) -> "Trajectories":
+        """Each run of `count` objects that share a span as one, whose states lie side by side. It is quicker to read."""
+        nodes = self.coefficients.shape[1]
+        coefficients = self.coefficients.reshape(-1, count, nodes, 6).swapaxes(1, 2).reshape(-1, nodes, count * 6)
+        return Trajectories(self.start_s[::count], self.duration_s[::count], self.knots, coefficients)
 
 
 def propagate(
