@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from ground import kepler
 from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.evaluation.bounds import STEPS, linearise, whiten
 from ground.parallel import ONE_CORE, Workers
-from ground.simulation import Scenario, Simulation, draw_population, kepler, line_of_sight, propagate, sensing
+from ground.simulation import Scenario, Simulation, draw_population, line_of_sight, propagate, sensing
 from ground.simulation.dynamics import Floats
 from ground.simulation.scenario import ElementRanges
 from ground.simulation.simulator import observers_over_all_arcs

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ground import kepler
 from ground.errors import InputError
 from ground.formats.tle import Tle
-from ground.simulation import kepler
 from ground.simulation.dynamics import Floats, Trajectories, node_count, propagate
 from ground.simulation.scenario import Catalogue, ElementRanges, Observer, Satellite, Scenario
 from onboard.constants import EARTH_RADIUS_KM

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ground.simulation import kepler
+from ground import kepler
 from ground.timescales import Floats
 from onboard import Orbit
 from onboard.constants import MU_KM3_S2

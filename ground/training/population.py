@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ground.simulation.kepler import from_states
+from ground.kepler import from_states
 from ground.training.examples import Examples
 from onboard.memory import Floats
 from onboard.training_range import MAX_STARTS, TRACK_INPUT

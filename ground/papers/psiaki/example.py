@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from scipy.interpolate import RectBivariateSpline
 from scipy.stats import multivariate_normal
 
+from ground import kepler
 from ground.frames import EARTH_RATE_RAD_S
 from ground.regions.least_squares import Angles
-from ground.simulation import kepler, sensing
+from ground.simulation import sensing
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.memory import Floats
 from onboard.records import SAMPLE

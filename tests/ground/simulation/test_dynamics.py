@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from ground.simulation import advance, kepler, propagate
+from ground import kepler
+from ground.simulation import advance, propagate
 
 MU, RADIUS, METRE, DAY = 398600.4418, 6378.137, 1e-3, 86400.0
 EPOCH = 6.4e8

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from ground import kepler
 from ground.errors import InputError
-from ground.simulation import advance, draw_population, kepler, load_scenario, sensing, simulate
+from ground.simulation import advance, draw_population, load_scenario, sensing, simulate
 from ground.timetext import parse_times
 from onboard.constants import ARCSEC
 

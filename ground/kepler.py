@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ground.simulation.dynamics import Floats
+from ground.timescales import Floats
 from onboard.constants import MU_KM3_S2
 
 KEPLER_ITERATIONS = 30
