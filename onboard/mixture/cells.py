@@ -18,7 +18,10 @@ from onboard.normal import solve_step
 from onboard.residuals import evaluate
 from onboard.workspace import RESIDUAL
 
-_PATCH = 4
+_PATCH = 4  # cells on a side
+_ACROSS = GRID // _PATCH
+PATCHES = _ACROSS**2
+
 _CELL_WEIGHT = 1.0 / CELL_VARIANCE
 _PATCH_ITERATIONS = 6
 _CONVERGED = 0.05  # a fall in chi-square
@@ -27,35 +30,43 @@ _NOTHING = -1e30  # the logarithm of no mass
 
 
 @compiled
-def survey(track: Record, work: Record, space: Record, mixture: Record) -> bool:
-    """Fill the grid's density, and add each cell to the moments of the mixture's `count` mixands. False if empty."""
+def survey_patch(track: Record, work: Record, space: Record, number: int, mixture: Record) -> None:
+    """Write a patch's log masses in the grid or, once there are mixands, share its cells among them.
+
+    Patches come in order, since each starts from the fit of the one before.
+    """
     density = space.plane.density
-    peak = _NOTHING
-    for patch_row in range(GRID // _PATCH):
-        fitted = False
-        for patch_column in range(GRID // _PATCH):
-            if not fitted:
-                copy_six(work.trial, space.best)
-            x, y = _PATCH * (patch_column + 0.5) - 0.5, _PATCH * (patch_row + 0.5) - 0.5
-            log_peak = _fit_patch(track, work, space, x, y)
-            fitted = log_peak > _NOTHING
-            for row in range(_PATCH * patch_row, _PATCH * (patch_row + 1)):
-                for column in range(_PATCH * patch_column, _PATCH * (patch_column + 1)):
-                    log_mass = log_peak + _find_cell(work, space, column - x, row - y) if fitted else _NOTHING
-                    if mixture.count == 0:
-                        density[row, column], peak = log_mass, max(peak, log_mass)
-                    elif density[row, column] > 0.0:
-                        _share_cell(space, mixture, row, column)
-    if mixture.count == 0 and peak > 0.5 * _NOTHING:
-        total = 0.0
-        for row in range(GRID):
-            for column in range(GRID):
-                density[row, column] = math.exp(density[row, column] - peak)
-                total += density[row, column]
-        for row in range(GRID):
-            for column in range(GRID):
-                density[row, column] /= total
-    return peak > 0.5 * _NOTHING
+    first_row, first_column = _PATCH * (number // _ACROSS), _PATCH * (number % _ACROSS)
+    if first_column == 0 or not space.patch_fitted:
+        copy_six(work.trial, space.best)
+    x, y = first_column + 0.5 * (_PATCH - 1), first_row + 0.5 * (_PATCH - 1)
+    log_peak = _fit_patch(track, work, space, x, y)
+    space.patch_fitted = log_peak > _NOTHING
+    for row in range(first_row, first_row + _PATCH):
+        for column in range(first_column, first_column + _PATCH):
+            log_mass = log_peak + _find_cell(work, space, column - x, row - y) if space.patch_fitted else _NOTHING
+            if mixture.count == 0:
+                density[row, column] = log_mass
+            elif density[row, column] > 0.0:
+                _share_cell(space, mixture, row, column)
+
+
+@compiled
+def normalise(plane: Record) -> bool:
+    """From the survey's log masses to a density that sums to 1. False if the grid holds nothing."""
+    density = plane.density
+    peak, total = _NOTHING, 0.0
+    for row in range(GRID):
+        for column in range(GRID):
+            peak = max(peak, density[row, column])
+    for row in range(GRID):
+        for column in range(GRID):
+            density[row, column] = math.exp(density[row, column] - peak)
+            total += density[row, column]
+    for row in range(GRID):
+        for column in range(GRID):
+            density[row, column] /= total
+    return peak > 0.5 * _NOTHING and total > 0.0
 
 
 @compiled
@@ -120,12 +131,13 @@ def _share_cell(space: Record, mixture: Record, row: int, column: int) -> None:
     plane, offset = space.plane, space.cell_mean
     total = 1e-300
     for index in range(mixture.count):
-        total += mixand_density(plane, index + 0, float(column), float(row))
+        space.shares[index] = mixand_density(plane, index + 0, float(column), float(row))
+        total += space.shares[index]
     for element in range(6):
         offset[element] -= space.best[element]
     add_outer(space.cell_covariance, offset, offset, 1.0)
     for index in range(mixture.count):
-        mass = plane.density[row, column] * mixand_density(plane, index + 0, float(column), float(row)) / total
+        mass = plane.density[row, column] * space.shares[index] / total
         mixture.weights[index] += mass
         for i in range(6):
             mixture.states[index, i] += mass * offset[i]

@@ -32,20 +32,17 @@ def add_line(work: Record, slopes: Floats, residual: float, weight: float) -> No
 
 
 @compiled
-def fit_within_region(track: Record, work: Record, space: Record) -> float:
-    """Fit from `work.state` and from ranges across the region. Fills `space.fits` and `best`; gives the least cost."""
-    least = math.inf
-    for start in range(STARTS):
-        state = space.fits[start]
-        if start == 0:
-            copy_six(state, work.state)
-        else:
-            _start_at_range(track, work, space, (start - 0.5) / (STARTS - 1), state)
-        space.fit_costs[start] = _descend(track, work, space, state)
-        if space.fit_costs[start] < least:
-            least = space.fit_costs[start]
-            copy_six(space.best, state)
-    return least
+def fit_from_start(track: Record, work: Record, space: Record, start: int) -> None:
+    """Start 0 is `work.state`, and the rest are ranges across the region. Keeps the fit, and the best so far."""
+    state = space.fits[start]
+    if start == 0:
+        copy_six(state, work.state)
+    else:
+        _start_at_range(track, work, space, (start - 0.5) / (STARTS - 1), state)
+    space.fit_costs[start] = _descend(track, work, space, state)
+    if space.fit_costs[start] < space.least_cost:
+        space.least_cost = space.fit_costs[start]
+        copy_six(space.best, state)
 
 
 @compiled

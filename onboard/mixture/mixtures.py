@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard.memory import Floats, allocate
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM
-from onboard.mixture.build import build_mixture
+from onboard.mixture.build import begin_mixture, continue_mixture
 from onboard.mixture.plane import MAX_MIXANDS
 from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE, UPDATE_WORKSPACE
 from onboard.mixture.update import update_mixture
@@ -76,6 +77,11 @@ class Mixture:
         heights = self.weights / np.prod(math.sqrt(2.0 * math.pi) * np.diagonal(factors, axis1=1, axis2=2), axis=1)
         return np.logaddexp.reduce(np.log(heights) - 0.5 * np.sum(whitened**2, axis=-1), axis=-1)
 
+    def mixands(self) -> list[dict[str, Any]]:
+        """Each one's `weight`, `state` and `covariance`, as plain numbers for JSON."""
+        rows = zip(self.weights.tolist(), self.states.tolist(), self.covariances.tolist(), strict=True)
+        return [{"weight": weight, "state": state, "covariance": covariance} for weight, state, covariance in rows]
+
     def as_record(self) -> np.void:
         """The `onboard.mixture.records.MIXTURE` that compiled code reads."""
         if len(self) > MAX_MIXANDS:
@@ -119,8 +125,10 @@ def fit_mixture(
     solution = tracker.solve().record
     work = np.frombuffer(arena, WORKSPACE, 1)[0]
     track = np.frombuffer(arena, TRACK, 1, WORKSPACE.itemsize + settings.store_capacity * ROW_BYTES)[0]
-    record = np.zeros(1, MIXTURE)[0]
-    build_mixture(track, work, solution, np.zeros(1, MIXTURE_WORKSPACE)[0], int(max_mixands), record)
+    space, record = np.zeros(1, MIXTURE_WORKSPACE)[0], np.zeros(1, MIXTURE)[0]
+    begin_mixture(track, work, solution, space, int(max_mixands), record)
+    while not continue_mixture(track, work, space, record):
+        pass
     mixture = Mixture.from_record(record)
     return mixture if epoch_s is None else mixture.at(epoch_s)
 

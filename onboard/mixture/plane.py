@@ -36,7 +36,17 @@ PLANE_FIT = layout(
     ("gradient_changes", "f4", (HISTORY, PARAMETERS)),
     ("inverse_curvatures", "f8", (HISTORY,)),
     ("projections", "f8", (HISTORY,)),
+    # The descent, between one evaluation and the next.
+    ("cost", "f8"),  # over the zero-weight cost
+    ("kept_cost", "f8"),
+    ("slope", "f8"),
+    ("length", "f8"),  # of the step on trial, along `direction`
+    ("scale", "f8"),
+    ("iteration", "i8"),
+    ("iterations", "i8"),
     ("count", "i8"),
+    ("max_mixands", "i8"),
+    ("stage", "i8"),
 )
 
 

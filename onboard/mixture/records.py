@@ -31,6 +31,15 @@ MIXTURE_WORKSPACE = layout(
     ("cell_covariance", "f8", (6, 6)),
     ("line", "f8", (6,)),
     ("gain", "f8", (2, 6)),
+    ("shares", "f8", (MAX_MIXANDS,)),  # of one cell
+    ("free_cost", "f8"),  # of the fit without the radii
+    ("least_cost", "f8"),
+    # How far the work has come.
+    ("phase", "i8"),
+    ("done", "i8"),  # starts or patches
+    ("surveys", "i8"),
+    ("patch_fitted", "u1"),
+    ("verdict", "u1"),  # the status that the mixture will have
 )
 
 UPDATE_WORKSPACE = layout(

@@ -168,9 +168,8 @@ def _multiply(later: Record, space: Record, joint: Record) -> float:
             solve_upper(space.factor, space.pull, 6)
             for column in range(row + 1):
                 own = dot_six(space.covariance[column], space.pull)
-                covariance[row, column] = covariance[column, row] = (1.0 - share) * covariance[
-                    row, column
-                ] + share * own
+                covariance[row, column] += share * (own - covariance[row, column])
+                covariance[column, row] = covariance[row, column]
         add_outer(covariance, space.shift, space.shift, share * (1.0 - share))
     return total
 

@@ -10,8 +10,7 @@ from onboard.mixture.plane import GRID
 from onboard.mixture.records import STARTS
 from onboard.vectors import norm, position_of, subtract, vector, velocity_of
 
-RIVAL_COST = 9.0  # a fit within this chi-square of the best is as good as it
-
+_RIVAL_COST = 9.0  # a fit within this chi-square of the best is as good as it
 _SWEEPS = 8
 _REACH_SIGMAS = 4.5
 _FARTHEST_RIVAL_SIGMAS = 20.0  # a grid wide enough for more would resolve neither fit
@@ -30,7 +29,7 @@ def place_of(space: Record, state: Floats) -> tuple[float, float]:
 
 
 @compiled
-def lay_grid(work: Record, space: Record, least_cost: float) -> None:
+def lay_grid(work: Record, space: Record) -> None:
     """A first grid round the best fit and its rivals. `work.gram` holds the data's normal matrix at the best fit."""
     position, velocity = position_of(space.best), velocity_of(space.best)
     binding = max(inverse_axis(position, velocity), 1.0 / space.apoapsis_max_km)
@@ -57,7 +56,8 @@ def lay_grid(work: Record, space: Record, least_cost: float) -> None:
         for start in range(STARTS):
             x, y = place_of(space, space.fits[start])
             place = y if axis else x
-            if space.fit_costs[start] < least_cost + RIVAL_COST and abs(place) < _FARTHEST_RIVAL_SIGMAS * sigma_km:
+            is_rival = space.fit_costs[start] < space.least_cost + _RIVAL_COST
+            if is_rival and abs(place) < _FARTHEST_RIVAL_SIGMAS * sigma_km:
                 low, high = min(low, place - reach_km), max(high, place + reach_km)
         _span(space, axis, low, high)
 
@@ -128,4 +128,20 @@ def fit_grid_to_density(space: Record, may_move: bool) -> bool:
         low, high = (bottom, top) if axis else (left, right)
         margin = _MARGIN_CELLS + 0.5 * axis * abs(shear)
         _span(space, axis, low - margin, high + margin)
+    return False
+
+
+@compiled
+def misses_a_rival(work: Record, space: Record) -> bool:
+    """Whether a fit that is as probable as the best lies well off the grid."""
+    observer_km = vector(work.observer_km)
+    best_range_km = norm(subtract(position_of(space.best), observer_km))
+    for start in range(STARTS):
+        state = space.fits[start]
+        # The four measured directions enclose a volume that grows as the fourth power of range.
+        volume_gain = 8.0 * math.log(norm(subtract(position_of(state), observer_km)) / best_range_km)
+        if space.fit_costs[start] - min(volume_gain, 0.0) < space.least_cost + _RIVAL_COST:
+            x, y = place_of(space, state)
+            if max(math.fabs(x - 0.5 * GRID), math.fabs(y - 0.5 * GRID)) > GRID:
+                return True
     return False
