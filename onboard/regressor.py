@@ -1,17 +1,20 @@
-"""A plain Gaussian process model, such as three angle pairs to a state, for Python callers."""
+"""A model as a function from its features to a mean and a covariance, for Python callers."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onboard.artifact import OutputMap, Section
+from onboard.artifact import InputMap, Section
 from onboard.expansion import evaluate_expansion
-from onboard.gaussian_process import predict
+from onboard.gaussian_process import SHIFT_COUNT, predict
 from onboard.jit import compiled
-from onboard.memory import Bytes, Floats, allocate
+from onboard.learned import correct
+from onboard.loader import is_track_model
+from onboard.memory import Bytes, Floats, Record, allocate
 from onboard.model import Model, ModelError
 from onboard.moment_matching import MAX_INPUTS, match_mean, match_moments, scratch_bytes
+from onboard.workspace import WORKSPACE_HEADER_BYTES, workspace_at
 
 __all__ = ["Prediction", "Regressor"]
 
@@ -26,39 +29,49 @@ class Prediction(NamedTuple):
 class Regressor:
     """Evaluates the model with the flight code. `features` is one query, or one row for each of many.
 
-    With `input_covariance`, the covariance of the features' own Gaussian noise, the answers are the moments over that
-    noise. A query that holds NaN gives NaN.
+    A plain model gives its outputs. A track model gives its shift of a fit in range and range rate, in that fit's
+    standard deviations. A query that holds NaN gives NaN.
+
+    With `input_covariance`, the covariance of the features' own Gaussian noise, a plain Gaussian process gives the
+    moments over that noise.
     """
 
     def __init__(self, model: Model) -> None:
-        if model.header["output_map"] != OutputMap.DIRECT or not len(model.section(Section.VARIANCE)):
-            raise ModelError(f"{model.name}: not a plain Gaussian process. Track models go to a Tracker.")
+        header = model.header
+        if header["input_map"] == InputMap.BAG_OF_ROWS or header["expansion_count"] != 1:
+            raise ModelError(f"{model.name}: not a track model or a plain one. Radio models go to `shortarc identify`.")
         self.model = model
-        self._inputs = int(model.header["feature_count"])
-        self._outputs = int(model.header["output_count"])
-        self._atoms = int(model.header["atom_count"])
+        self._for_tracks = bool(header["input_map"] == InputMap.TRACK)
+        self._is_process = len(model.section(Section.VARIANCE)) > 0
+        self._inputs = int(header["feature_count"])
+        self._outputs = SHIFT_COUNT if self._for_tracks else int(header["output_count"])
+        self._room = WORKSPACE_HEADER_BYTES // 8 if self._for_tracks else int(header["atom_count"])
 
     def predict(self, features: ArrayLike, input_covariance: ArrayLike | None = None) -> Prediction:
+        if not (self._is_process or self._for_tracks):
+            raise ModelError(f"{self.model.name}: this model has no covariance. Ask for its `mean`.")
         queries, size = self._queries(features), self._outputs
         if queries.ndim == 1 and input_covariance is None:
             mean, covariance = np.empty(size), np.empty((size, size))
-            predict(self.model.data, queries, np.empty(self._atoms), mean, covariance)
+            _predict(self.model.data, queries, np.empty(self._room), mean, covariance)
             return Prediction(mean, covariance)
         rows = queries.reshape(-1, self._inputs)
         mean, covariance = np.empty((len(rows), size)), np.empty((len(rows), size, size))
         if input_covariance is None:
-            _predict_rows(self.model.data, rows, np.empty(self._atoms), mean, covariance)
+            _predict_rows(self.model.data, rows, np.empty(self._room), mean, covariance)
         else:
             _match_rows(self.model.data, rows, self._noise(input_covariance), self._scratch(), mean, covariance)
         return Prediction(mean, covariance) if queries.ndim == 2 else Prediction(mean[0], covariance[0])
 
     def mean(self, features: ArrayLike, input_covariance: ArrayLike | None = None) -> Floats:
         """The mean alone, whose cost grows with the number of training points and not with its square."""
+        if self._for_tracks:
+            return self.predict(features, input_covariance).mean
         queries = self._queries(features)
         rows = queries.reshape(-1, self._inputs)
         mean = np.empty((len(rows), self._outputs))
         if input_covariance is None:
-            _mean_rows(self.model.data, rows, np.empty(self._atoms), mean)
+            _mean_rows(self.model.data, rows, np.empty(self._room), mean)
         else:
             _match_mean_rows(self.model.data, rows, self._noise(input_covariance), self._scratch(), mean)
         return mean if queries.ndim == 2 else mean[0]
@@ -70,8 +83,12 @@ class Regressor:
         return queries
 
     def _noise(self, input_covariance: ArrayLike) -> Floats:
-        if self._inputs > MAX_INPUTS or self.model.header["real_bytes"] != 8:
-            raise ModelError(f"{self.model.name}: input noise needs a float64 model of at most {MAX_INPUTS} features.")
+        plain_process = self._is_process and not self._for_tracks
+        if not plain_process or self._inputs > MAX_INPUTS or self.model.header["real_bytes"] != 8:
+            raise ModelError(
+                f"{self.model.name}: input noise needs a plain float64 Gaussian process "
+                f"of at most {MAX_INPUTS} features."
+            )
         noise = np.ascontiguousarray(input_covariance, np.float64)
         if noise.shape != (self._inputs, self._inputs):
             raise ValueError(f"input_covariance has shape {noise.shape}; it must be {self._inputs} by {self._inputs}.")
@@ -93,9 +110,32 @@ def _is_covariance(matrix: Floats) -> bool:
 
 
 @compiled
-def _predict_rows(model: Bytes, rows: Floats, kernels: Floats, mean: Floats, covariance: Floats) -> None:
+def _predict(model: Bytes, features: Floats, scratch: Floats, mean: Floats, covariance: Floats) -> None:
+    if is_track_model(model):
+        _predict_shift(model, features, workspace_at(scratch, 0), mean, covariance)
+    else:
+        predict(model, features, scratch, mean, covariance)
+
+
+@compiled
+def _predict_shift(model: Bytes, features: Floats, work: Record, mean: Floats, covariance: Floats) -> None:
+    """Correct a standard fit: zero, with unit variance, whose weak directions are its first two elements."""
+    work.state[:], work.covariance[:], work.weak[:] = 0.0, 0.0, 0.0
+    for shift in range(SHIFT_COUNT):
+        work.covariance[shift, shift] = work.weak[shift, shift] = 1.0
+    for feature in range(len(features)):
+        work.features[feature] = features[feature]
+    correct(work, model)
+    for row in range(SHIFT_COUNT):
+        mean[row] = work.state[row]
+        for column in range(SHIFT_COUNT):
+            covariance[row, column] = work.covariance[row, column]
+
+
+@compiled
+def _predict_rows(model: Bytes, rows: Floats, scratch: Floats, mean: Floats, covariance: Floats) -> None:
     for row in range(len(rows)):
-        predict(model, rows[row], kernels, mean[row], covariance[row])
+        _predict(model, rows[row], scratch, mean[row], covariance[row])
 
 
 @compiled

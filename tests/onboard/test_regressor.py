@@ -9,7 +9,7 @@ from ground.export.artifact import pack, unpack
 from ground.export.gaussian_process import pack_gaussian_process
 from ground.papers.schwab import cases
 from ground.training.gaussian_process import condition, fit_gaussian_process, squared_exponential
-from onboard.model import ModelError
+from onboard.model import ModelError, load_model
 from onboard.regressor import Regressor
 
 QUERY = np.array([0.3, -0.4, 0.8])
@@ -129,3 +129,23 @@ def test_a_float32_model_predicts_but_takes_no_input_noise():
     np.testing.assert_allclose(rounded.predict(QUERY).covariance, exact.predict(QUERY).covariance, rtol=1e-3)
     with pytest.raises(ModelError, match="float64"):
         rounded.predict(QUERY, np.eye(3))
+
+
+def test_a_model_with_no_variance_gives_only_its_mean():
+    whole = regressor(small_process())
+    bare = Regressor(pack(replace(unpack(whole.model), variance=np.zeros(0), output_parameters=np.zeros(0))))
+    np.testing.assert_array_equal(bare.mean(QUERY), whole.mean(QUERY))
+    with pytest.raises(ModelError, match="no covariance"):
+        bare.predict(QUERY)
+    with pytest.raises(ModelError, match="Gaussian process"):
+        bare.mean(QUERY, np.eye(3))
+
+
+def test_a_track_model_gives_two_shifts_and_takes_no_input_noise():
+    model = Regressor(load_model("geo-gpr"))
+    usual = unpack(model.model).centres[0]
+    mean, covariance = model.predict([usual, usual * np.nan])
+    assert np.all(np.linalg.eigvalsh(covariance[0]) > 0) and np.isnan(mean[1]).all() and np.isnan(covariance[1]).all()
+    np.testing.assert_array_equal(model.mean(usual), mean[0])
+    with pytest.raises(ModelError, match="plain"):
+        model.predict(usual, np.eye(len(usual)))
