@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from onboard.constants import MU_KM3_S2
 from onboard.memory import Floats
+from onboard.records import SAMPLE
 
 SITE_RADIUS_KM = 6400.0
 EARTH_SPIN_RAD_S = 7.292115e-5
@@ -33,6 +35,15 @@ class Sightings:
 
     def first(self, count: int) -> "Sightings":
         return Sightings(self.inputs[:count], self.states[:count])
+
+    def samples(self) -> NDArray[np.void]:
+        """(orbits, 3) of `SAMPLE`, timed from each orbit's first sighting."""
+        ra, dec = self.inputs[:, 0:3], self.inputs[:, 3:6]
+        samples = np.zeros(ra.shape, SAMPLE)
+        samples["time_s"][:, 1:] = np.cumsum(self.inputs[:, 6:], axis=1)
+        samples["direction"] = np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
+        samples["observer_km"], samples["sigma_rad"] = site_km(samples["time_s"]), NOISE_RAD
+        return samples
 
     def with_noise(self, random: np.random.Generator, repeats: int = 1) -> "Sightings":
         inputs, states = np.repeat(self.inputs, repeats, axis=0), np.repeat(self.states, repeats, axis=0)

@@ -1,9 +1,10 @@
 """Tables 3 to 6 of Schwab et al. (2022). Each row is in percent, for r1, r2, r3, v1, v2 and v3."""
 
 Row = tuple[float, float, float, float, float, float]
+Case = dict[str, tuple[int, Row]]  # model -> (training points, row)
 
-# Median absolute error from perfect angles: case -> model -> (training points, row).
-TABLE_3: dict[str, dict[str, tuple[int, Row]]] = {
+# Median absolute error from perfect angles.
+TABLE_3: dict[str, Case] = {
     "A": {
         "ind-GPR": (1500, (0.0095, 0.0317, 0.0303, 0.0463, 0.02, 0.085)),
         "MV-GPR": (1500, (0.0089, 0.0314, 0.0287, 0.0563, 0.025, 0.1453)),
@@ -42,7 +43,7 @@ TABLE_3: dict[str, dict[str, tuple[int, Row]]] = {
 }
 
 # The same from noisy angles.
-TABLE_4: dict[str, dict[str, tuple[int, Row]]] = {
+TABLE_4: dict[str, Case] = {
     "A": {
         "standard": (400, (0.0719, 0.3647, 0.4297, 0.646, 0.3972, 2.1586)),
         "noise-aware": (400, (0.0719, 0.3647, 0.4299, 0.6461, 0.3973, 2.1576)),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ground.baselines import Method, candidate_states
 from ground.console import Progress
 from ground.export.gaussian_process import pack_gaussian_process
 from ground.papers import Figure
@@ -42,6 +43,7 @@ class _Study:
         random = np.random.default_rng([seed, ord(case)])
         self.case, self.seed = case, seed
         self.polish_steps = 8 if quick else 30
+        self.classical_count = 500 if quick else 5000
         self.training = draw(case, TRAINING_POINTS, random)
         self.noisy_training = self.training.with_noise(random)
         self.test = draw(case, 2000 if quick else 5000, random)
@@ -54,6 +56,7 @@ class _Study:
             points, row = paper[name]
             states = self._plain(points, correlated=name == "MV-GPR").mean(self.test.inputs)
             yield _plain_error(f"{title}, {name}, {points} points", row, _median_errors(states, self.test))
+        yield self._gauss_gibbs(title, paper, self.test)
         yield _best_error(title, paper, self._our_errors(self.training, self.test), "perfect")
 
     def table_4(self) -> Iterator[Figure]:
@@ -62,6 +65,7 @@ class _Study:
             points, row = paper[name]
             states = self._plain(points, correlated=True).mean(self.noisy_test.inputs, noise)
             yield _plain_error(f"{title}, {name}, {points} points", row, _median_errors(states, self.noisy_test))
+        yield self._gauss_gibbs(title, paper, self.noisy_test)
         yield _best_error(title, paper, self._our_errors(self.noisy_training, self.noisy_test), "noisy")
 
     def table_5(self) -> Iterator[Figure]:
@@ -75,6 +79,15 @@ class _Study:
             for name, noise in (("standard", None), ("noise-aware", INPUT_COVARIANCE)):
                 scores = _standard_scores(self._plain(points, correlated=True), self.noisy_test, noise)
                 yield from _coverage("Table 6", published.TABLE_6, points, name, scores)
+
+    def _gauss_gibbs(self, title: str, paper: published.Case, test: Sightings) -> Figure:
+        test = test.first(self.classical_count)
+        states = np.full(test.states.shape, np.inf)  # no root counts as the worst error
+        for state, samples in zip(states, test.samples(), strict=True):
+            roots = candidate_states(samples, Method.GAUSS, light_time=False)[1]
+            if len(roots):
+                state[:] = roots[0]
+        return _plain_error(f"{title}, Gauss-Gibbs", paper["Gauss-Gibbs"][1], _median_errors(states, test))
 
     def _plain(self, points: int, correlated: bool) -> Regressor:
         if (points, correlated) not in self._plain_models:
@@ -109,7 +122,7 @@ def _plain_error(title: str, row: published.Row, errors: Floats) -> Figure:
     return Figure(f"{title}: median error, %", paper, ours, None, _components(errors, ".3g") + remark)
 
 
-def _best_error(title: str, paper: dict[str, tuple[int, published.Row]], errors: Floats, angles: str) -> Figure:
+def _best_error(title: str, paper: published.Case, errors: Floats, angles: str) -> Figure:
     """Against the lowest of the paper's rows, whichever method gave it."""
     lowest, ours = min(float(np.mean(row)) for _, row in paper.values()), float(errors.mean())
     title = f"{title}, best model: median error, %"
