@@ -1,21 +1,22 @@
-"""How `onboard` is compiled: one decorator, and a cache that cannot go stale."""
+"""How `onboard` is compiled: one decorator, with no runtime behind it.
 
-import functools
-import hashlib
-import os
-import re
-import tempfile
+numba optimises and emits every function together with all that it calls, so a deep call tree is compiled many times
+over. Here a function called from compiled code is only lowered. An entry point, which Python calls, links the whole
+tree and optimises it once.
+"""
+
+import gc
 from collections.abc import Callable
-from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching
+from llvmlite import binding as llvm
+from numba.core import codegen, compiler, config, registry, types
+
+from onboard.cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from onboard\.([\w.]+) import", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -29,76 +30,92 @@ def compiled_hot_loop(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(fastmath=fastmath, **options)(function)
-    if _cache_root() is not None and function.__module__.startswith("onboard."):
-        dispatcher._cache = _Cache(function)
-    return dispatcher
+    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    callee: Any = numba.njit(no_cpython_wrapper=True, pipeline_class=_CalleeCompiler, **options)(function)
+    entry: Any = _Entry(function, {}, {"nopython": True, "nogil": True, **options}, _EntryCompiler)
+    entry.callee = callee
+    if function.__module__.startswith("onboard."):
+        callee._cache, entry._cache = CodeCache(function, _CalleeLibrary), CodeCache(function, _EntryLibrary)
+    return entry
 
 
-@functools.cache
-def _cache_root() -> Path | None:
-    """The writable cache folder, or None where there is none or SHORTARC_CACHE is `off`."""
-    chosen = os.environ.get("SHORTARC_CACHE")
-    if chosen == "off":
-        return None
-    try:
-        root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "shortarc")
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except (OSError, RuntimeError):
-        return None
-    return root
+class _Entry(registry.CPUDispatcher):
+    callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What compiled code sees when it names this function."""
+        return types.Dispatcher(self.callee)
+
+    def compile(self, sig: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # searching numba's heap for cycles takes a quarter of the time
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
 
 
-@functools.cache
-def _source(module: str) -> tuple[str, list[str]]:
-    """The text of a module of this package, and the modules of this package that it imports."""
-    path = _PACKAGE.joinpath(*module.split("."))
-    text = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text(encoding="utf-8")
-    return text, _IMPORT.findall(text)
+class _CalleeLibrary(codegen.JITCodeLibrary):
+    """LLVM code for linking into callers. It is never turned into machine code by itself."""
 
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()  # just enough to make it small
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(ll_module, self._codegen._pass_builder())
 
-@functools.cache
-def _source_digest(module: str) -> str:
-    """A hash of a module and all that it imports. numba's own stamp misses a callee in another file.
+    def _optimize_final_module(self) -> None:
+        pass
 
-    It follows `from onboard.x import y`, the only form of import that a test allows in this package.
-    """
-    reached, pending = set(), [module]
-    while pending:
-        name = pending.pop()
-        if name not in reached:
-            reached.add(name)
-            pending += _source(name)[1]
-    texts = [numba.__version__, *(_source(name)[0] for name in sorted(reached))]
-    texts += [os.environ.get(name, "") for name in ("NUMBA_OPT", "NUMBA_BOUNDSCHECK")]
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
 
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], path: str) -> None:
-        self._py_file = path
-        self._line = function.__code__.co_firstlineno
-        self._digest = _source_digest(function.__module__.removeprefix("onboard."))
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
 
-    def get_cache_path(self) -> str:
-        return os.path.join(str(_cache_root()), self._digest)
-
-    def get_source_stamp(self) -> str:
-        return self._digest
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
+    def serialize(self) -> Any:
+        return self._final_module.as_bitcode()
 
     @classmethod
-    def from_function(cls, function: Callable[..., Any], path: str) -> "_Locator":
-        return cls(function, path)
+    def restore(cls, context: Any, bitcode: Any) -> Any:
+        library = cls(context.codegen(), "cached")
+        library._final_module, library._finalized = llvm.parse_bitcode(bitcode), True
+        return library
 
 
-class _CacheImplementation(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
+class _EntryLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"  # so that constant shapes and sizes reach into it
+        passes, builder = self._codegen._module_pass_manager(slp_vectorize=config.OPT > 0)
+        passes.run(self._final_module, builder)
+
+    def serialize(self) -> Any:
+        return self.serialize_using_object_code()
+
+    @classmethod
+    def restore(cls, context: Any, object_code: Any) -> Any:
+        return context.codegen().unserialize_library(object_code)
 
 
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheImplementation
+class _CalleeCompiler(compiler.Compiler):
+    library_class: Any = _CalleeLibrary
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
+class _EntryCompiler(_CalleeCompiler):
+    library_class = _EntryLibrary

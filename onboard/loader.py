@@ -20,6 +20,7 @@ from onboard.artifact import (
     Section,
     header_at,
 )
+from onboard.bag_layout import bag_input_is_valid
 from onboard.crc import crc32
 from onboard.gaussian_process import process_is_valid
 from onboard.jit import compiled
@@ -147,10 +148,6 @@ def _validate_maps(model: Bytes) -> LoadStatus:
             return LoadStatus.BAD_SIZE
         if not track_input_is_valid(track_input(model)):
             return LoadStatus.BAD_VALUE
+    if header.input_map == InputMap.BAG_OF_ROWS.value and not bag_input_is_valid(model):
+        return LoadStatus.BAD_SIZE
     return LoadStatus.OK if process_is_valid(model) else LoadStatus.BAD_SIZE
-
-
-@compiled
-def is_track_model(model: Bytes) -> bool:
-    """For a valid model, or no bytes at all."""
-    return len(model) > 0 and header_at(model, 0).input_map == InputMap.TRACK.value

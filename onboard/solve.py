@@ -7,7 +7,6 @@ from onboard.jit import compiled
 from onboard.learned import arc_in_range, correct, find_features, orbit_in_range
 from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.linear import copy_six
-from onboard.loader import is_track_model
 from onboard.memory import Bytes, Record
 from onboard.noise import count_outliers, fit_is_poor, is_excessive, residual_rms_rad, settle_noise, too_many_outliers
 from onboard.normal import find_covariance, solve_step
@@ -16,7 +15,7 @@ from onboard.records import Stage, Status
 from onboard.rows import lay_out_rows, noise_is_correlated
 from onboard.scan import scan_ranges
 from onboard.search import fit_from_seeds
-from onboard.training_range import track_input
+from onboard.training_range import is_track_model, track_input
 from onboard.transport import allow_for_forces, move
 from onboard.whitening import plan_whitening
 

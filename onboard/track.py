@@ -10,11 +10,10 @@ from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.embedding import EMBEDDING, clear_embedding, embed
 from onboard.gate import GATE, admits, is_armed, reset_gate, reverse_into
 from onboard.jit import compiled
-from onboard.loader import is_track_model
 from onboard.memory import Bytes, Record, layout, record_reader
 from onboard.points import POINT, POINT_BYTES, copy_point, merge, merged_time_variance
 from onboard.records import MAX_OBSERVERS, PushResult
-from onboard.training_range import track_input
+from onboard.training_range import is_track_model, track_input
 from onboard.vectors import Vector, dot, scale, store, subtract, vector
 
 MIN_CAPACITY = 16

@@ -1,6 +1,6 @@
 """The input map of a track model: what it assumes of the population, and what it was trained for."""
 
-from onboard.artifact import Section, header_at
+from onboard.artifact import InputMap, Section, header_at
 from onboard.jit import compiled
 from onboard.memory import Bytes, Record, layout, record_reader
 
@@ -29,6 +29,12 @@ TRACK_INPUT = layout(
 TRACK_INPUT_BYTES = TRACK_INPUT.itemsize
 
 _input_at = record_reader(TRACK_INPUT)
+
+
+@compiled
+def is_track_model(model: Bytes) -> bool:
+    """For a valid model, or no bytes at all."""
+    return len(model) > 0 and header_at(model, 0).input_map == InputMap.TRACK.value
 
 
 @compiled

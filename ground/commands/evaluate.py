@@ -41,13 +41,13 @@ def command(
     from ground.parallel import Workers
     from ground.simulation import load_scenario
     from onboard import Stage, load_model
-    from onboard.jit import _cache_root
+    from onboard.cache import cache_root
 
     if model == "none" and stage is not StageName.REFINED:
         raise InputError(f"--stage {stage} needs a model. Name one, such as geo-wdr.")
     narrowed = load_scenario(scenario).narrowed(duration, observers)
     campaign = Campaign(None if model == "none" else load_model(model), narrowed, arcs, Stage[stage.name], seed)
-    cache = None if checkpoint else _cache_root()
+    cache = None if checkpoint else cache_root()
     temporary = cache and cache / "campaigns" / f"{campaign.fingerprint}.json"
     with console.progress_bar() as progress:
         scores = evaluate(campaign, checkpoint or temporary, Workers(cores, cluster), progress)
