@@ -10,7 +10,7 @@ from onboard.expansion import evaluate_expansion
 from onboard.gaussian_process import SHIFT_COUNT, predict
 from onboard.jit import compiled
 from onboard.learned import correct
-from onboard.loader import is_track_model
+from onboard.training_range import is_track_model
 from onboard.memory import Bytes, Floats, Record, allocate
 from onboard.model import Model, ModelError
 from onboard.moment_matching import MAX_INPUTS, match_mean, match_moments, scratch_bytes
