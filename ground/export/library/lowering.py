@@ -1,0 +1,62 @@
+"""From numba's unoptimised bitcode to one target's object file, with the LLVM inside llvmlite."""
+
+import re
+
+import llvmlite.binding as llvm
+
+from ground.export.library.entries import ENTRIES
+from ground.export.library.targets import Target
+from ground.export.library.wrappers import wrappers
+
+_SPEED_LEVEL = 2
+_ROUNDS = 2  # the second sees that no callee can fail, and drops the checks of numba's status
+_DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr)?(?: #\d+)?)(.* \{)$", re.MULTILINE)
+_WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
+
+
+def lower(bitcode: bytes, target: Target) -> bytes:
+    machine = _machine(target)
+    module, exported = llvm.parse_bitcode(bitcode), llvm.parse_assembly(wrappers(target.pointer_bits))
+    for part in (module, exported):
+        part.triple, part.data_layout = target.triple, str(machine.target_data)
+    module.link_in(exported)
+    if module.data_layout.startswith("E") and _WIDE_TABLE.search("\n".join(map(str, module.global_variables))):
+        raise RuntimeError("compiled code has a constant array wider than bytes, which numba lays out little-endian")
+    _make_private(module, target)
+    for _ in range(_ROUNDS):
+        _optimise(module, machine, target)
+    # A section for each function lets the firmware's --gc-sections drop what it never calls.
+    elf = machine.emit_object(llvm.parse_assembly(_DEFINITION.sub(r'\1 section ".text.\2"\3', str(module))))
+    # Arm's linker warns of each object that lacks this empty note once any has it, and newlib's all lack it.
+    return elf.replace(b".note.GNU-stack\0", b".note.no-effect\0") if "eabi" in target.triple else elf
+
+
+def _machine(target: Target) -> llvm.TargetMachine:
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    relocation = "static" if target.is_small else "pic"
+    return llvm.Target.from_triple(target.triple).create_target_machine(
+        target.cpu, target.features, _SPEED_LEVEL, relocation, codemodel="default", abiname=target.abi
+    )
+
+
+def _make_private(module: llvm.ModuleRef, target: Target) -> None:
+    exported = {entry.symbol for entry in ENTRIES}
+    # No red zone, since on bare metal an interrupt may use the same stack.
+    attributes = ("nounwind", "noredzone", "optsize") if target.is_small else ("nounwind", "noredzone")
+    for value in (*module.functions, *module.global_variables):
+        if value.is_declaration:
+            continue
+        if value.name not in exported:
+            value.linkage = "internal"
+        for attribute in attributes if value.is_function else ():
+            value.add_function_attribute(attribute)
+
+
+def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine, target: Target) -> None:
+    tuning = llvm.create_pipeline_tuning_options(_SPEED_LEVEL)
+    tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = not target.is_small
+    builder = llvm.create_pass_builder(machine, tuning)
+    passes = builder.getModulePassManager()
+    passes.add_merge_functions_pass()  # numba compiles a function again for each literal argument
+    passes.run(module, builder)
