@@ -1,4 +1,4 @@
-"""How orbits are to be found. The command line imports this, and `--help` must not wait for numpy."""
+"""How orbits are found and written. The command line imports this, and `--help` must not wait for numpy."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from onboard import Model
+
+DEFAULT_UNTIL, DEFAULT_STEP_S = "+1h", 60.0  # of an ephemeris
 
 
 class StageName(StrEnum):
@@ -20,6 +22,16 @@ class MethodName(StrEnum):
     GAUSS = "gauss"
     GAUSS_ITERATED = "gauss-iterated"
     LAPLACE = "laplace"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    OPM = "opm"
+    OPM_XML = "opm-xml"
+    OEM = "oem"
+    OEM_XML = "oem-xml"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from ground.errors import InputError
 from ground.formats.options import Angles, DateOrder, ReadOptions
 
 if TYPE_CHECKING:
+    from ground.formats.text import Source
     from ground.observations import Observations
 
 _MAX_NOTES = 30
@@ -85,7 +86,7 @@ def _read_options(
 with_read_options = option_group("reading", _read_options)
 
 
-def read_files(files: Sequence[str | Path], reading: ReadOptions) -> "Observations":
+def read_files(files: "Sequence[Source]", reading: ReadOptions) -> "Observations":
     """Reads them, and tells the user what was assumed."""
     from ground.observations import read_observations
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ground.observations import Observations
     from ground.solving import Orbits
 
+EXIT_NONE_SOLVED = 1
+
 
 def _solve_options(
     model: Annotated[

@@ -1,4 +1,4 @@
-import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +24,7 @@ def command(
         if as_json:
             console.print_json(facts)
         else:
-            console.print_table(target, ("", ""), _rows(facts))
+            print(*map(console.printable, [target, *_lines(facts)]), sep="\n")
 
 
 def _describe(target: str, reading: ReadOptions) -> dict[str, Any]:
@@ -50,17 +50,26 @@ def _is_model(path: Path) -> bool:
         return stream.read(len(_MODEL_MAGIC)) == _MODEL_MAGIC
 
 
-def _rows(facts: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:
-    rows = []
+def _lines(facts: dict[str, Any], indent: str = "  ") -> Iterator[str]:
+    from ground.products.table import aligned
+
     for key, value in facts.items():
-        label = prefix + (key if key.isupper() else key.replace("_", " "))
+        label = indent + (key if key.isupper() else key.replace("_", " ")) + ":"
+        if value in (None, [], {}):
+            continue
         if isinstance(value, dict):
-            rows += _rows(value, f"{label}: ")
+            yield from (label, *_lines(value, indent + "  "))
         elif key in ("notes", "unsolvable") and isinstance(value, list):
-            rows += [(label, str(text)) for text in value]
-        elif value not in (None, []):
-            rows.append((label, _text(value)))
-    return rows
+            yield from (label, *(f"{indent}  {text}" for text in value))
+        elif _is_table(value):
+            rows = [[name.replace("_", " ") for name in value[0]], *([*map(_text, row.values())] for row in value)]
+            yield from (label, *(f"{indent}  {line.rstrip()}" for line in aligned(rows)))
+        else:
+            yield f"{label} {_text(value)}"
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(row, dict) and [*row] == [*value[0]] for row in value)
 
 
 def _text(value: Any) -> str:
@@ -68,6 +77,4 @@ def _text(value: Any) -> str:
         return ", ".join(map(_text, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, dict):
-        return json.dumps(value)
     return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,15 +1,25 @@
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ground import console
 from ground.commands._observations import Files, read_files, with_read_options
-from ground.commands._solving import solve_and_tell, with_solve_options
+from ground.commands._outputs import Report, spare_inputs
+from ground.commands._solving import EXIT_NONE_SOLVED, solve_and_tell, with_solve_options
 from ground.formats.options import ReadOptions
-from ground.solve_options import SolveOptions
+from ground.solve_options import DEFAULT_STEP_S, DEFAULT_UNTIL, Format, SolveOptions
 
-EXIT_NONE_SOLVED = 1
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Write .json, .csv, .txt, .opm, .xml, .oem or .oem.xml. May be repeated."
+    ),
+]
+FormatName = Annotated[
+    Format | None, typer.Option("--format", case_sensitive=False, help="Of the files, or else of what is printed.")
+]
 
 
 @with_read_options
@@ -18,18 +28,34 @@ def command(
     files: Files,
     reading: ReadOptions,
     solving: SolveOptions,
-    as_json: Annotated[bool, typer.Option("--json", help="One object a line.")] = False,
+    outputs: Outputs = None,
+    form: FormatName = None,
+    until: Annotated[str, typer.Option(metavar="TIME", help="An OEM's end; +1h is after the arc.")] = DEFAULT_UNTIL,
+    step: Annotated[float, typer.Option(metavar="SECONDS", help="Between an OEM's states.")] = DEFAULT_STEP_S,
+    report: Report = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
 ) -> None:
     """Find an orbit, with its uncertainty, for each track."""
-    from ground.products import table
-    from ground.products.json_lines import json_lines
+    from ground.products.table import doubts
+    from ground.products.writing import format_of, format_orbits, planned_files, write_orbits
 
-    orbits = solve_and_tell(read_files(files, reading), solving)
-    if as_json:
-        sys.stdout.writelines(json_lines(orbits))
-    else:
-        console.print_table("Orbits", table.HEADINGS, table.summary_rows(orbits))
-    for doubt in table.doubts(orbits):
+    formats = {path: format_of(path, form) for path in outputs or []}
+    spare_inputs([*formats, report], files, reading)
+    observations = read_files(files, reading)
+    orbits = solve_and_tell(observations, solving)
+    for path, chosen in formats.items():
+        spare_inputs(planned_files(orbits, path, chosen), files, reading)
+        written = write_orbits(orbits, path, chosen, until, step)
+        if written != [path]:
+            console.note(f"note: wrote {len(written):,} files for {path}" + "".join(f", like {w}" for w in written[:1]))
+    if report:
+        from ground.reports.orbits import write_orbit_report
+
+        write_orbit_report(observations, orbits, report)
+    printed = Format.JSON if as_json else form if form and not formats else Format.TABLE
+    sys.stdout.writelines(format_orbits(orbits, printed, until, step))
+    sys.stdout.flush()
+    for doubt in doubts(orbits):
         console.note(doubt)
     if not orbits.solved.any():
         raise typer.Exit(EXIT_NONE_SOLVED)

@@ -20,7 +20,7 @@ from ground.timetext import parse_times
 
 __all__ = ["Ephemeris", "parse_oem", "parse_position_table"]
 
-_STATE_KEYWORDS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+STATE_KEYWORDS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _LAGRANGE_POINTS = 8
 _HERMITE_POINTS = 4
 _BLOCK = 1 << 15
@@ -129,7 +129,7 @@ def _segments(file: TextFile) -> Iterator[tuple[int, dict[str, str], list[tuple[
         elif value is not None:
             keywords[keyword] = value
         elif keyword == "/stateVector":
-            rows.append((line, [keywords.pop(name, "") for name in ("EPOCH", *_STATE_KEYWORDS)]))
+            rows.append((line, [keywords.pop(name, "") for name in ("EPOCH", *STATE_KEYWORDS)]))
         elif keyword[0].isdigit() and not in_covariance:
             rows.append((line, keyword.split()))
             if len(rows[-1][1]) not in (7, 10):

@@ -85,7 +85,7 @@ def _match(text: str) -> re.Match[str] | None:
 def _angles_deg(record: dict[str, str]) -> tuple[float, float, float]:
     """Both angles and their uncertainty, which is written MX for M × 10^(X − 8)."""
     first, second, unit_deg = _FORMATS[record["format"]]
-    mantissa, exponent = record["uncertainty"]
+    mantissa, exponent = record["uncertainty"][0], record["uncertainty"][1]
     stated = mantissa in "123456789" and exponent != " "
     sigma_deg = int(mantissa) * 10.0 ** (int(exponent) - 8) * unit_deg if stated else np.nan
     sign = -1.0 if record["sign"] == "-" else 1.0

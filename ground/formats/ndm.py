@@ -65,7 +65,8 @@ def _xml_items(file: TextFile) -> Iterator[Item]:
 
     def opened(name: str, attributes: dict[str, str]) -> None:
         found.extend(childless)
-        childless[:], text[:] = [(line(), name.rpartition(":")[2], None)], []
+        name = name.rpartition(":")[2] + (f"_{attributes['parameter']}" if "parameter" in attributes else "")
+        childless[:], text[:] = [(line(), name, None)], []
         if "version" in attributes and attributes.get("id", "").startswith("CCSDS_"):
             found.append((line(), attributes["id"], attributes["version"]))
 
@@ -76,7 +77,7 @@ def _xml_items(file: TextFile) -> Iterator[Item]:
         elif not name.isupper():  # an empty container
             found.extend([*childless, (line(), f"/{name}", None)])
         elif name != "COMMENT":
-            found.append((childless[0][0], name, "".join(text).strip()))
+            found.append((*childless[0][:2], "".join(text).strip()))
         childless[:], text[:] = [], []
 
     def refuse_entity(*_: object) -> None:

@@ -168,7 +168,8 @@ def _read_records(file: TextFile, items: Iterator[ndm.Item], first_line: int, sc
     if keyword != "DATA_START":
         raise file.refuse("the segment's data must follow its metadata. Add DATA_START.", line)
     rows: dict[str, list[int]] = {}
-    epochs, values, lines = [], [], []
+    epochs, values = [], []
+    lines: list[int] = []
     for line, keyword, value in items:
         if keyword == "DATA_STOP":
             break
@@ -183,8 +184,8 @@ def _read_records(file: TextFile, items: Iterator[ndm.Item], first_line: int, sc
         lines.append(line)
     else:
         raise file.refuse("the file ends before DATA_STOP. Check that it is whole.", line)
-    columns = _times_s(file, epochs, lines, scale), np.array(values), np.array(lines)
-    return {keyword: Records(*(column[chosen] for column in columns)) for keyword, chosen in rows.items()}
+    time_s, numbers, line_numbers = _times_s(file, epochs, lines, scale), np.array(values), np.array(lines)
+    return {keyword: Records(time_s[at], numbers[at], line_numbers[at]) for keyword, at in rows.items()}
 
 
 def _times_s(file: TextFile, epochs: list[bytes], lines: list[int], scale: str) -> Floats:

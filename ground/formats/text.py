@@ -15,6 +15,7 @@ __all__ = ["MAX_FILE_BYTES", "MAX_LINE_BYTES", "TextFile", "read_text"]
 
 MAX_FILE_BYTES = 4 << 30
 MAX_LINE_BYTES = 1 << 16
+STANDARD_INPUT = "standard input"  # as a file's name
 
 _BLOCK_BYTES = 1 << 24
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -50,9 +51,14 @@ class TextFile:
         )
 
 
-def read_text(path: str | Path) -> TextFile:
-    """A file in any common encoding, perhaps gzipped. `-` is standard input."""
-    name = "standard input" if str(path) == "-" else str(path)
+Source = str | Path | TextFile
+
+
+def read_text(path: Source) -> TextFile:
+    """A file in any common encoding, perhaps gzipped. `-` is standard input, which can be read only once."""
+    if isinstance(path, TextFile):
+        return path
+    name = STANDARD_INPUT if str(path) == "-" else str(path)
     try:
         if str(path) == "-":
             return decode(_read_limited(sys.stdin.buffer, name), name)

@@ -1,6 +1,6 @@
 """From the rows of several files to one arc for each track: sorted, without repeats, and free of aberration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from ground.arcs import Arcs
 from ground.errors import InputError
 from ground.formats.options import DEFAULT_SIGMA_ARCSEC, Angles, ReadOptions
 from ground.formats.sightings import Labels, Sightings
+from ground.frames import Site
+from ground.observations.observers import Orbiter
 from ground.observations.smoothing import smooth
 from ground.timescales import Floats
 from onboard.camera import aberrate_all
@@ -26,6 +28,7 @@ Integers = NDArray[np.intp]
 class Observations:
     arcs: Arcs
     observer_names: Sequence[str]  # by a sample's `observer`
+    places: Mapping[str, Site | Orbiter]  # of the observers whose positions were not in the rows
     light_time: bool
     position_sigma_km: Floats  # for each arc: the noise measured in its observers' positions, 0 for none
     refused: Integers  # for each arc: rows that lacked a value, or repeated another
@@ -34,7 +37,7 @@ class Observations:
     notes: Sequence[str]  # what was assumed or left out
 
 
-def assemble(files: Sequence[Sightings], options: ReadOptions) -> Observations:
+def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[str, Site | Orbiter]) -> Observations:
     tracks, observers = Labels.joined([f.tracks for f in files]), Labels.joined([f.observers for f in files])
     if len(tracks.names) > MAX_TRACKS:
         raise InputError(f"there are {len(tracks.names):,} tracks, and the limit is {MAX_TRACKS:,}. Split the files.")
@@ -65,6 +68,7 @@ def assemble(files: Sequence[Sightings], options: ReadOptions) -> Observations:
     return Observations(
         Arcs(samples, bounds, [name for name, keep in zip(tracks.names, kept, strict=True) if keep]),
         observer_names,
+        places,
         light_time,
         position_sigma_km,
         (given - counts)[kept],

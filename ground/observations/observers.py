@@ -58,20 +58,23 @@ class Observers:
         orbiters = _read_orbiters(options.observer_files)
         self._named: dict[str, Site | Orbiter] = {name_key(name): site for name, site in options.stations.items()}
         self._named |= {name: orbiter for orbiter in orbiters for name in orbiter.names}
-        self._all = [*options.stations.values(), *orbiters]
+        self._all: list[Site | Orbiter] = [*options.stations.values(), *orbiters]
         unnamed: list[Site | Orbiter] = [options.site] if options.site else [*orbiters]
         self._default = unnamed[0] if len(unnamed) == 1 else None
 
     def __bool__(self) -> bool:
         return bool(self._all or self._default)
 
+    def named(self, name: str) -> Site | Orbiter | None:
+        return self._named.get(name_key(name))
+
     def find(self, name: str) -> Site | Orbiter | None:
         if not name and self._default is None and len(self._all) == 1:
             return self._all[0]
-        return self._named.get(name_key(name), self._default)
+        return self.named(name) or self._default
 
-    def place(self, rows: Sightings) -> None:
-        """Fill in each row's observer where it has none, and turn horizontal directions to GCRF."""
+    def place(self, rows: Sightings) -> dict[str, Site | Orbiter]:
+        """Fill in each row's observer where it has none, and turn horizontal directions to GCRF. Gives those used."""
         own = rows.observer_km is not None
         if rows.observer_km is None:
             rows.observer_km = np.full((len(rows.time_s), 3), np.nan)
@@ -80,16 +83,17 @@ class Observers:
             rows.notes.append("rows that give the observer's position kept it; the options placed only the others")
         lacking = lacking[np.argsort(rows.observers.codes[lacking], kind="stable")]
         groups = np.split(lacking, np.flatnonzero(np.diff(rows.observers.codes[lacking])) + 1) if len(lacking) else []
-        defaulted = []
+        defaulted, used = [], {}
         for chosen in groups:
             name = rows.observers.names[rows.observers.codes[chosen[0]]]
             observer = self.find(name)
             if observer is None and own and len(lacking) < len(rows.time_s):
                 continue  # these rows alone are refused, and counted
-            defaulted += [name] if name and name_key(name) not in self._named else []
+            defaulted += [name] if name and not self.named(name) else []
             if observer is None or len(defaulted) > 1:
                 raise InputError(_unplaced(name, defaulted), rows.file_name, int(rows.line_numbers[chosen[0]]))
             _place_rows(rows, chosen, observer)
+            used[name] = observer
         radius_km = np.sqrt(np.einsum("ij,ij->i", rows.observer_km, rows.observer_km))
         rows.object_to(radius_km < _LEAST_RADIUS_KM, "the observer is inside the Earth. Give km from its centre.")
         far = (radius_km > _GREATEST_RADIUS_KM) & np.isfinite(radius_km)
@@ -100,6 +104,7 @@ class Observers:
                 rows.directions[chosen], rows.time_s[chosen], rows.observer_km[chosen]
             )
             rows.notes.append("elevations were taken as free of refraction")
+        return used
 
 
 def name_key(name: str) -> str:
@@ -155,7 +160,8 @@ def _read_orbiters(paths: Sequence[str | Path]) -> list[Orbiter]:
             found = [parse_position_table(file)]
         identities = [(part.number if isinstance(part, Tle) else part.name) or str(path) for part in found]
         stem = Path(path).stem if len(set(identities)) == 1 else ""
-        for identity, part in zip(identities, found, strict=True):
+        for index, part in enumerate(found):
+            identity = identities[index]
             parts.setdefault(identity, []).append(part)
             names.setdefault(identity, set()).update(name_key(name) for name in (part.name, part.number, stem) if name)
     return [Orbiter(frozenset(names[identity]), parts[identity]) for identity in parts]

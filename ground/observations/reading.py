@@ -17,9 +17,10 @@ from ground.formats.stations import read_stations
 from ground.formats.table.angles import parse_angle_table
 from ground.formats.tdm import parse_tdm
 from ground.formats.tdm_angles import tdm_sightings
-from ground.formats.text import TextFile, read_text
+from ground.formats.text import STANDARD_INPUT, Source, TextFile, read_text
+from ground.frames import Site
 from ground.observations.assembly import Observations, assemble
-from ground.observations.observers import Observers
+from ground.observations.observers import Observers, Orbiter
 from ground.timetext import format_time
 
 _SIGMA_LIMITS_ARCSEC = (1e-6, 1e5)
@@ -27,29 +28,32 @@ _STATION_LIST = "sites.txt"
 _NAMES_SHOWN = 20
 
 
-def read_observations(paths: str | Path | Sequence[str | Path], options: ReadOptions | None = None) -> Observations:
+def read_observations(paths: Source | Sequence[Source], options: ReadOptions | None = None) -> Observations:
     """Tables, TDMs and IOD files as arcs. Tracks of one name are joined across files; `-` is standard input."""
-    paths = [paths] if isinstance(paths, str | Path) else list(paths)
+    sources = [paths] if isinstance(paths, Source) else list(paths)
+    names = [source.name if isinstance(source, TextFile) else str(source) for source in sources]
     options = _checked(options or ReadOptions())
-    if not paths:
+    if not sources:
         raise InputError("no file was given. Name one, or - for standard input.")
-    observers, stems = Observers(options), Counter(Path(path).stem for path in set(paths))
+    observers, stems = Observers(options), Counter(Path(name).stem for name in set(names))
     files = []
-    for path in paths:
-        rows = _parse(read_text(path), options)
+    places: dict[str, Site | Orbiter] = {}
+    for source in sources:
+        rows = _parse(read_text(source), options)
         if not rows.objections and not len(rows.time_s):
             held = ", ".join(rows.passed_over) or "no records"
             raise InputError(
                 f"there are no pairs of angles here, only {held}. Give a file with angles.", rows.file_name
             )
         if not rows.objections:
-            (observers or _listed_beside(path, rows) or observers).place(rows)
+            places |= (observers or _listed_beside(rows) or observers).place(rows)
         if rows.objections:
             raise rows.objections[0]
-        own_name = "stdin" if str(path) == "-" else Path(path).stem if stems[Path(path).stem] == 1 else str(path)
+        stem = "stdin" if rows.file_name == STANDARD_INPUT else Path(rows.file_name).stem
+        own_name = rows.file_name if stems[stem] > 1 else stem
         rows.tracks = Labels(rows.tracks.codes, [name or own_name for name in rows.tracks.names])
         files.append(rows)
-    return assemble(files, options)
+    return assemble(files, options, places)
 
 
 def describe_file(file: TextFile, options: ReadOptions | None = None) -> dict[str, Any]:
@@ -97,10 +101,10 @@ def _parse(file: TextFile, options: ReadOptions) -> Sightings:
     return rows
 
 
-def _listed_beside(path: str | Path, rows: Sightings) -> Observers | None:
+def _listed_beside(rows: Sightings) -> Observers | None:
     """Observers keep their station list beside their IOD files."""
-    station_list = Path(path).parent / _STATION_LIST
-    if rows.format != "IOD" or str(path) == "-" or not station_list.is_file():
+    station_list = Path(rows.file_name).parent / _STATION_LIST
+    if rows.format != "IOD" or rows.file_name == STANDARD_INPUT or not station_list.is_file():
         return None
     rows.notes.append(f"the stations were taken from {station_list}")
     return Observers(ReadOptions(stations=read_stations(station_list)))

@@ -34,7 +34,10 @@ def _rows(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 def _columns(orbits: Orbits) -> dict[str, list[Any]]:
     solutions, count = orbits.solutions, len(orbits)
-    elements = _rows({name: _known(values) for name, values in orbits.elements.items()})
+
+    def named(arrays: dict[str, Floats]) -> list[Any]:
+        return _blanked(_rows({name: _known(values) for name, values in arrays.items()}), orbits.solved)
+
     columns = {
         "track": list(orbits.names),
         "epoch": _times(solutions["epoch_s"]),
@@ -44,7 +47,8 @@ def _columns(orbits: Orbits) -> dict[str, list[Any]]:
         "frame": ["GCRF"] * count,
         "position_sigma_km": _known(orbits.position_sigma_km),
         "velocity_sigma_km_s": _known(orbits.velocity_sigma_km_s),
-        "elements": [each if solved else None for each, solved in zip(elements, orbits.solved, strict=True)],
+        "elements": named(orbits.elements),
+        "element_sigmas": named(orbits.element_sigmas),
         "residual_rms_arcsec": _known(solutions["residual_rms_rad"] / ARCSEC),
         **{name: _known(solutions[name]) for name in ("noise_scale_along", "noise_scale_across")},
         **{name: solutions[name].tolist() for name in ("used", "outliers", "refused", "observers")},

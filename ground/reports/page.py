@@ -14,6 +14,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ground.console import printable
 from ground.files import write_whole
@@ -23,7 +24,7 @@ __all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "RED", "Page"]
 BLUE, ORANGE, GREEN, RED, GREY = "#0b6bb5", "#d97a00", "#12855f", "#c0392b", "#8a94a0"
 
 _PLOT_STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=[BLUE, ORANGE, GREEN, "#8e5bb5", "#4aa8d8", "#7a5c3a", GREY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, "#8e5bb5", "#4aa8d8", "#7a5c3a", GREY]),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -54,7 +55,9 @@ table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-nu
 th, td { text-align: right; padding: 4px 10px; overflow-wrap: normal; }
 th:first-child, td:first-child { text-align: left; }
 td { border-top: 1px solid #eceff2; }
+td.short { white-space: nowrap; }
 """
+_SHORT_CELL = 32  # characters: times and numbers with their units are not to be broken
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -127,4 +130,4 @@ def _element(tag: str, text: str, style: str = "") -> str:
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:
-    return f"<tr>{''.join(_element(tag, cell) for cell in cells)}</tr>"
+    return f"<tr>{''.join(_element(tag, cell, 'short' * (len(cell) < _SHORT_CELL)) for cell in cells)}</tr>"

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ground import kepler
 from ground.timescales import Floats
-from onboard import Orbit
+from onboard import SOLUTION, Orbit, Stage, Status
 from onboard.constants import MU_KM3_S2
 
 if TYPE_CHECKING:
     from onboard.mixture import Mixture
+
+_NUDGES = np.array([1e-3] * 3 + [1e-6] * 3)  # km and km/s
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,33 @@ class Orbits:
 
     @property
     def elements(self) -> dict[str, Floats]:
-        return elements_of(self.solutions["state"])
+        """Osculating, on GCRF axes. An open orbit has a negative axis, and NaN for its apoapsis and period."""
+        return _elements(self.solutions["state"])
+
+    @property
+    def element_sigmas(self) -> dict[str, Floats]:
+        """To first order, which flatters an angle that a small eccentricity or inclination leaves ill defined."""
+        ahead, behind = (_elements(self.solutions["state"][:, None] + sign * np.diag(_NUDGES)) for sign in (1, -1))
+        sigmas = {}
+        with np.errstate(invalid="ignore"):
+            for name in ahead:
+                change = ahead[name] - behind[name]
+                slopes = ((change + 180.0) % 360.0 - 180.0 if name.endswith("_deg") else change) / (2 * _NUDGES)
+                sigmas[name] = np.sqrt(np.einsum("ni,nij,nj->n", slopes, self.solutions["covariance"], slopes))
+        return sigmas
 
 
-def elements_of(states: Floats) -> dict[str, Floats]:
-    """Osculating, on GCRF axes. An open orbit has a negative axis, and NaN for its apoapsis and period."""
+def unsolved(count: int) -> NDArray[np.void]:
+    """An array of `SOLUTION` with no state."""
+    solutions = np.zeros(count, SOLUTION)
+    for name in ("epoch_s", "state", "covariance", "residual_rms_rad", "first_time_s", "last_time_s"):
+        solutions[name] = np.nan
+    solutions["noise_scale_along"] = solutions["noise_scale_across"] = 1.0
+    solutions["status"], solutions["stage"] = Status.TOO_FEW_POINTS, Stage.REFINED
+    return solutions
+
+
+def _elements(states: Floats) -> dict[str, Floats]:
     with np.errstate(all="ignore"):
         axis_km, eccentricity, *angles = kepler.from_states(states)
         closed_axis_km = np.where(axis_km > 0, axis_km, np.nan)

@@ -13,7 +13,7 @@ from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.observations import Observations
 from ground.solve_options import MethodName, SolveOptions
-from ground.solving.orbits import Orbits
+from ground.solving.orbits import Orbits, unsolved
 from ground.solving.settings import chosen_model, epochs_s, estimator_settings
 from ground.timescales import Floats
 from onboard import SOLUTION, Settings, Stage, Status, solve_arcs
@@ -33,7 +33,7 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     settings, model = estimator_settings(options, observations.light_time), chosen_model(options)
     arcs, stage = observations.arcs, Stage[options.stage.upper()]
     epochs = epochs_s(options.epoch, arcs)
-    solutions = _unsolved(len(arcs) + len(observations.empty_tracks), stage)
+    solutions = unsolved(len(arcs) + len(observations.empty_tracks))
     mixtures = dict.fromkeys(range(len(solutions)), _no_mixture()) if options.mixture else None
     done = 0
     for chosen, position_sigma_km in _batches(observations, options):
@@ -56,15 +56,6 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
         None if model is None else model.name,
         _notes(solutions),
     )
-
-
-def _unsolved(count: int, stage: Stage) -> NDArray[np.void]:
-    solutions = np.zeros(count, SOLUTION)
-    for name in ("epoch_s", "state", "covariance", "residual_rms_rad", "first_time_s", "last_time_s"):
-        solutions[name] = np.nan
-    solutions["noise_scale_along"] = solutions["noise_scale_across"] = 1.0
-    solutions["status"], solutions["stage"] = Status.TOO_FEW_POINTS, stage
-    return solutions
 
 
 def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float]]:
@@ -95,18 +86,21 @@ def _no_mixture() -> "Mixture":
 
 
 def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void]) -> list["Mixture"]:
-    """Where the fit found no ellipsoid to trust, its state becomes the mixture's mean, which keeps to the radii."""
+    """Where the fit found no ellipsoid to trust, the mixture's mean and covariance take its place. They are `ok`
+    only if the user gave the radii: by default an apoapsis beyond 50,000 km is ruled out, with no reason."""
+    from ground.solving.residuals import residual_rms_rad
     from onboard.mixture import fit_mixture
 
     try:
         mixtures = [fit_mixture(arcs[i], settings, float(solutions["epoch_s"][i])) for i in range(len(arcs))]
     except ValueError as error:
         raise InputError(str(error)) from None
-    for solution, mixture in zip(solutions, mixtures, strict=True):
+    for index, (solution, mixture) in enumerate(zip(solutions, mixtures, strict=True)):
         shapeless = solution["status"] in (Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_CONVERGED)
         if shapeless and mixture.status == Status.OK:
             solution["state"], solution["covariance"] = mixture.mean, mixture.covariance
-            solution["status"] = Status.RANGE_UNOBSERVABLE
+            solution["residual_rms_rad"] = residual_rms_rad(arcs[index], solution, settings.light_time)
+            solution["status"] = Status.OK if settings.apoapsis_max_km else Status.RANGE_UNOBSERVABLE
     return mixtures
 
 

@@ -73,7 +73,8 @@ def split_line(text: str, separator: str) -> list[str]:
 
 def _first_lines(file: TextFile) -> list[tuple[int, str]]:
     """The numbered lines that say something, up to a fair sample of rows."""
-    stream, lines, rows = io.BytesIO(file.content), [], 0
+    stream, rows = io.BytesIO(file.content), 0
+    lines: list[tuple[int, str]] = []
     for number in itertools.count(1):
         raw = stream.readline(MAX_LINE_BYTES + 1)
         if not raw or rows >= _SAMPLE_ROWS or len(lines) > _MAX_TITLE_LINES:

@@ -91,9 +91,9 @@ def _find_texts(columns: Columns) -> tuple[Column, Texts]:
         return clocks[0] if clocks[0].reference else dates[0], np.where(
             is_missing(texts[0]) | is_missing(texts[1]), b"", joined
         )
-    best, *others = usable or whole or named or dates or [None]
-    if best is None:
+    if not (choices := usable or whole or named or dates):
         raise columns.refuse("no column holds dates and times. Name it with --columns time=NAME or mjd=NAME.")
+    best, *others = choices
     for other in others:
         alike = (other.doubt, other.unit, other.reference) == (best.doubt, best.unit, best.reference)
         if alike and examples[other.index] != examples[best.index]:
