@@ -17,6 +17,15 @@ if TYPE_CHECKING:
 
 EXIT_NONE_SOLVED = 1
 
+Epoch = Annotated[str, typer.Option(metavar="first|middle|last|TIME", help="When the state is.")]
+Bias = Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of each observer's constant error.")]
+ClockSigma = Annotated[float, typer.Option(metavar="SECONDS", help="1 sigma of each observer's clock.")]
+PositionSigma = Annotated[
+    float | None, typer.Option(metavar="KM", help="Noise in observers' positions. Default: as measured.")
+]
+PeriapsisMin = Annotated[float | None, typer.Option(metavar="KM", help="The least radius of the orbit.")]
+ApoapsisMax = Annotated[float | None, typer.Option(metavar="KM", help="The greatest radius of the orbit.")]
+
 
 def _solve_options(
     model: Annotated[
@@ -26,12 +35,10 @@ def _solve_options(
     method: Annotated[
         MethodName, typer.Option(case_sensitive=False, help="Ours, or a classical one to compare with.")
     ] = MethodName.SHORTARC,
-    epoch: Annotated[str, typer.Option(metavar="first|middle|last|TIME", help="When the state is.")] = "middle",
-    bias: Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of each observer's constant error.")] = 0.0,
-    clock_sigma: Annotated[float, typer.Option(metavar="SECONDS", help="1 sigma of each observer's clock.")] = 0.0,
-    position_sigma: Annotated[
-        float | None, typer.Option(metavar="KM", help="Noise in observers' positions. Default: as measured.")
-    ] = None,
+    epoch: Epoch = "middle",
+    bias: Bias = 0.0,
+    clock_sigma: ClockSigma = 0.0,
+    position_sigma: PositionSigma = None,
     autoregressive: Annotated[
         str, typer.Option("--autoregressive", "--ar", metavar="LIST", help="Correlated noise, such as 0.35,0.55.")
     ] = "",
@@ -39,8 +46,8 @@ def _solve_options(
         str, typer.Option("--moving-average", "--ma", metavar="LIST", help="Correlated noise, such as 0.5,0.6.")
     ] = "",
     mixture: Annotated[bool, typer.Option("--mixture", help="Add a Gaussian mixture, for very short arcs.")] = False,
-    periapsis_min: Annotated[float | None, typer.Option(metavar="KM", help="The least radius of the orbit.")] = None,
-    apoapsis_max: Annotated[float | None, typer.Option(metavar="KM", help="The greatest radius of the orbit.")] = None,
+    periapsis_min: PeriapsisMin = None,
+    apoapsis_max: ApoapsisMax = None,
     cores: Cores = None,
 ) -> SolveOptions:
     return SolveOptions(

@@ -21,7 +21,9 @@ _NO_NAME = ("", "UNKNOWN", "UCT", "N/A")
 def tdm_sightings(tdm: Tdm, file_name: str, station_names: Container[str] = ()) -> Sightings:
     segments = [segment for segment in tdm.segments if any(keyword in segment.records for keyword in _ANGLES)]
     pairs = [_paired(segment) for segment in segments]
-    time_s, first, second, lines = (np.concatenate([[], *(pair[part] for pair in pairs)]) for part in range(4))
+    time_s, first, second, lines = (
+        np.concatenate([[], *(pair[part] for pair in pairs)], dtype=np.float64) for part in range(4)
+    )
     counts = [len(pair[0]) for pair in pairs]
     names = [track_and_observer(segment, f"{file_name}:{segment.line}", station_names) for segment in segments]
     tracks, observers = (Labels.repeating([pair[part] for pair in names], counts) for part in range(2))

@@ -151,17 +151,16 @@ def _read_orbiters(paths: Sequence[str | Path]) -> list[Orbiter]:
     names: dict[str, set[str]] = {}
     for path in paths:
         file = read_text(path)
-        found: Sequence[Tle | Ephemeris]
+        found: list[Tle | Ephemeris] = []
         if ndm.message_kind(file):
-            found = parse_oem(file)
+            found += parse_oem(file)
         elif re.search(rb"(?m)^\s*[12] [ \w]{5}[A-Z ] .{50}", file.content[: 1 << 16]):
-            found = parse_tles(file)
+            found += parse_tles(file)
         else:
-            found = [parse_position_table(file)]
+            found.append(parse_position_table(file))
         identities = [(part.number if isinstance(part, Tle) else part.name) or str(path) for part in found]
         stem = Path(path).stem if len(set(identities)) == 1 else ""
-        for index, part in enumerate(found):
-            identity = identities[index]
+        for identity, part in zip(identities, found, strict=True):
             parts.setdefault(identity, []).append(part)
             names.setdefault(identity, set()).update(name_key(name) for name in (part.name, part.number, stem) if name)
     return [Orbiter(frozenset(names[identity]), parts[identity]) for identity in parts]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _BATCH_TRACKS, _SLOW_BATCH_TRACKS = 4096, 16  # between reports of progress
 _TRACKS_A_THREAD = 32
 _STEPS_AN_OCTAVE = 4
+_MIXTURE_CAPACITY = 64  # a mixture's time grows with the points stored
 
 
 def solve(observations: Observations, options: SolveOptions | None = None, progress: Progress = no_progress) -> Orbits:
@@ -91,6 +92,7 @@ def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void]) -
     from ground.solving.residuals import residual_rms_rad
     from onboard.mixture import fit_mixture
 
+    settings = replace(settings, store_capacity=_MIXTURE_CAPACITY)
     try:
         mixtures = [fit_mixture(arcs[i], settings, float(solutions["epoch_s"][i])) for i in range(len(arcs))]
     except ValueError as error:
