@@ -16,13 +16,14 @@ from onboard.byte_order import adopt
 from onboard.flight.computer import STALLED, bank_bytes, boot, checkpoint, step, store_bytes
 from onboard.flight.computer import arena_bytes as computer_arena_bytes
 from onboard.jit import compiled
-from onboard.loader import LoadStatus, is_track_model
+from onboard.loader import LoadStatus
 from onboard.memory import Bytes, Record, layout, record_reader
 from onboard.records import ARMA_ORDER, Stage
 from onboard.solve import MAX_EVALUATIONS
 from onboard.solve import solve as solve_track
 from onboard.track import MAX_CAPACITY, MIN_CAPACITY, open_track, track_at, track_bytes
 from onboard.track import push as push_sample
+from onboard.training_range import is_track_model
 from onboard.vectors import vector
 from onboard.workspace import workspace_at, workspace_bytes
 

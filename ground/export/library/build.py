@@ -17,7 +17,7 @@ from ground.export.library import archive
 from ground.export.library.lowering import lower
 from ground.export.library.targets import TARGETS
 from ground.files import write_whole
-from onboard.jit import _cache_root, _source_digest
+from onboard import cache
 
 _HERE = Path(__file__).parent
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -61,13 +61,13 @@ def _capture() -> bytes:
 def _digest(*modules: str) -> str:
     texts = [(_HERE / f"{module}.py").read_text(encoding="utf-8") for module in modules]
     return hashlib.sha256(
-        "\0".join([llvmlite.__version__, _source_digest("c_interface"), *texts]).encode()
+        "\0".join([llvmlite.__version__, cache.source_digest("c_interface"), *texts]).encode()
     ).hexdigest()[:16]
 
 
 def _cached(name: str, make: Callable[[], bytes]) -> bytes:
     """Each file starts with a hash of the rest: a damaged one must not reach anybody's firmware."""
-    root = _cache_root()
+    root = cache.cache_root()
     if root is None:
         return make()
     path = root / "library" / name

@@ -5,6 +5,7 @@ process of its own because it leaves numba unable to run what it compiles: to sa
 callee into every caller nor makes machine code.
 """
 
+import gc
 import re
 import sys
 from pathlib import Path
@@ -31,16 +32,13 @@ def _divert_numba() -> list[llvm.ModuleRef]:
     """From now on, each function that numba lowers goes into the list and no further."""
     modules = []
 
-    class Collector(codegen.JITCodeLibrary):
-        def add_llvm_module(self, module: llvm.ModuleRef) -> None:
-            if self.name != "nrt":  # left out, so that any use of numba's runtime shows as an undefined symbol
-                modules.append(module)
-
-        def finalize(self) -> None:
-            self._finalized = True
+    def collect(library: Any, module: llvm.ModuleRef) -> None:
+        if library.name != "nrt":  # left out, so that any use of numba's runtime shows as an undefined symbol
+            modules.append(module)
 
     patches = (
-        (codegen.JITCPUCodegen, "_library_class", Collector),
+        (codegen.JITCodeLibrary, "add_llvm_module", collect),
+        (codegen.JITCodeLibrary, "finalize", lambda library: setattr(library, "_finalized", True)),
         (cpu.CPUContext, "create_cpython_wrapper", lambda *_, **__: None),
         (cpu.CPUContext, "create_cfunc_wrapper", lambda *_, **__: None),
         (cpu.CPUContext, "get_executable", lambda *_: [].clear),  # numba wants a built-in of its own for each
@@ -78,4 +76,5 @@ def capture() -> bytes:
 
 
 if __name__ == "__main__":
+    gc.disable()  # searching numba's heap for cycles takes a quarter of the time
     Path(sys.argv[1]).write_bytes(capture())
