@@ -17,7 +17,8 @@ LARGEST_BYTES = 1 << 22
 def save(path: Path, fingerprint: str, tallies: Floats) -> None:
     """Only the sums that are not zero are written. JSON keeps every bit of them."""
     sums = {str(index): float(tallies.flat[index]) for index in np.flatnonzero(tallies)}
-    write_whole(path, json.dumps({"format": FORMAT, "version": VERSION, "campaign": fingerprint, "sums": sums}))
+    stored = {"format": FORMAT, "version": VERSION, "campaign": fingerprint, "sums": sums}
+    write_whole(path, json.dumps(stored) + "\n")
 
 
 def load(path: Path, fingerprint: str, shape: tuple[int, ...]) -> Floats:

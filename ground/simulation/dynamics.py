@@ -66,7 +66,7 @@ class Trajectories:
         return (weights @ table).reshape(*times.shape, width)
 
     def bundled(self, count: int) -> "Trajectories":
-        """Each run of `count` objects that share a span as one, whose states lie side by side. It is quicker to read."""
+        """Each run of `count` objects that share a span as one, with their states side by side: quicker to read."""
         nodes = self.coefficients.shape[1]
         coefficients = self.coefficients.reshape(-1, count, nodes, 6).swapaxes(1, 2).reshape(-1, nodes, count * 6)
         return Trajectories(self.start_s[::count], self.duration_s[::count], self.knots, coefficients)
