@@ -10,7 +10,6 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-import numba
 from llvmlite import binding as llvm
 from numba.core import codegen, compiler, config, registry, types
 
@@ -31,8 +30,9 @@ def compiled_hot_loop(function: Function) -> Function:
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
-    callee: Any = numba.njit(no_cpython_wrapper=True, pipeline_class=_CalleeCompiler, **options)(function)
-    entry: Any = _Entry(function, {}, {"nopython": True, "nogil": True, **options}, _EntryCompiler)
+    options["nopython"] = True
+    callee: Any = _Callee(function, {}, {"no_cpython_wrapper": True, **options}, _CalleeCompiler)
+    entry: Any = _Entry(function, {}, {"nogil": True, **options}, _EntryCompiler)
     entry.callee = callee
     if function.__module__.startswith("onboard."):
         callee._cache, entry._cache = CodeCache(function, _CalleeLibrary), CodeCache(function, _EntryLibrary)
@@ -57,6 +57,14 @@ class _Entry(registry.CPUDispatcher):
                 gc.enable()
 
 
+class _Callee(registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Constants and narrow integers come in as int64, or each would get its own copy of the function."""
+        plain = map(types.unliteral, args)
+        widened = [types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind for kind in plain]
+        return super().get_call_template(tuple(widened), kws)
+
+
 class _CalleeLibrary(codegen.JITCodeLibrary):
     """LLVM code for linking into callers. It is never turned into machine code by itself."""
 
@@ -64,6 +72,7 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
         ll_module.data_layout = self._codegen._data_layout
         passes = llvm.create_new_module_pass_manager()  # just enough to make it small
         passes.add_sroa_pass()
+        passes.add_dead_code_elimination_pass()
         passes.add_simplify_cfg_pass()
         passes.run(ll_module, self._codegen._pass_builder())
 
@@ -71,7 +80,6 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:

@@ -126,7 +126,7 @@ def arc_in_range(population: Record, track: Record) -> bool:
     """Whether the arc's length, noise and observers are ones that the model was trained for."""
     inside = _within(population.duration_s, track.last_time_s - track.first_time_s)
     for index in range(track.observer_count):
-        last_point = observer_at(track, index + 0).last_point + 0
+        last_point = observer_at(track, index).last_point
         if last_point >= 0:
             point = point_at(track, last_point)
             # A merged point's mean position lies inside the observer's orbit, by half its acceleration × variance.

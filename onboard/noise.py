@@ -49,7 +49,7 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
     if work.cost == math.inf:
         return False
     worst = 0.0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         worst = max(worst, _squared_residual(track, work, index))
     # Each pass ends in a fit: soft weights, then a hard choice of rows, then the noise of those that are left.
     first_pass = 0 if worst > _OUTLIER and work.row_count > 3 else _SOFT_ROUNDS + 1
@@ -70,7 +70,7 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
 @compiled
 def _trust_by_residual(track: Record, work: Record, hard: bool) -> None:
     work.noise_scale[0], work.noise_scale[1] = _median_scale(track, work, 0), _median_scale(track, work, 1)
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         squared = _squared_residual(track, work, index)
         soft = 1.0 / math.sqrt(1.0 + squared / _CAUCHY_WIDTH)
         row_at(work, index).trust = (1.0 if squared <= _OUTLIER else 0.0) if hard else soft
@@ -83,7 +83,7 @@ def _median_scale(track: Record, work: Record, axis: int) -> float:
     for attempt in range(10):
         level = 1.0 if attempt == 0 else math.sqrt(low * high)
         above = 0
-        for index in range(work.row_count + 0):
+        for index in range(work.row_count):
             along, aside = _split(row_at(work, index))
             allowed = point_of(track, work, index).count if work.correlated else 1
             above += (along if axis == 0 else aside) ** 2 > (level * _MEDIAN_OF_ABSOLUTE) ** 2 * allowed
@@ -100,7 +100,7 @@ def _median_scale(track: Record, work: Record, axis: int) -> float:
 def _measured_scale(track: Record, work: Record, axis: int) -> tuple[float, float, float]:
     """Along (0) or across (1) the track: the scale to fit with, the plain scatter, and the serial correlation."""
     squares = products = previous = count = 0.0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         row = row_at(work, index)
         if row.trust > 0.0:
             value = 0.0
@@ -128,8 +128,8 @@ def _measured_scale(track: Record, work: Record, axis: int) -> tuple[float, floa
 def count_outliers(track: Record, work: Record) -> tuple[int, int]:
     """The samples that the fit dropped, and the most in two or more rows in a row."""
     dropped = run = longest = 0
-    for index in range(work.row_count + 0):
-        count = point_of(track, work, index).count + 0
+    for index in range(work.row_count):
+        count = point_of(track, work, index).count
         if row_at(work, index).trust > 0.0:
             run = 0
         else:
@@ -150,7 +150,7 @@ def fit_is_poor(track: Record, work: Record) -> bool:
     if too_many_outliers(track, dropped) or longest_run >= max(_SHORTEST_RUN, _MAX_RUN_SHARE * track.accepted):
         return True
     speed = 0.0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         rate = row_at(work, index).rate
         speed += math.sqrt(float(rate[0]) ** 2 + float(rate[1]) ** 2) / work.row_count
     for axis in range(2):
@@ -166,7 +166,7 @@ def fit_is_poor(track: Record, work: Record) -> bool:
 def residual_rms_rad(track: Record, work: Record) -> float:
     """On each axis, as one sample would have it."""
     squares = 0.0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         row = row_at(work, index)
         if row.trust > 0.0:
             squared = float(row.residual[0]) ** 2 + float(row.residual[1]) ** 2

@@ -9,7 +9,7 @@ from onboard.memory import Floats, Record
 from onboard.normal import add_priors
 from onboard.rows import point_of, same_observer
 from onboard.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
-from onboard.workspace import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, WHITENING_DEPTH, row_at
+from onboard.workspace import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, WHITENING_DEPTH, Belief, row_at
 
 
 @compiled
@@ -26,7 +26,7 @@ def evaluate(track: Record, work: Record, state: Floats) -> float:
     start_trajectory(work.trajectory, state, work.epoch_s, FIT_STEP_RAD)
     constant_errors = work.settings.bias_rad > 0.0 or work.settings.clock_sigma_s > 0.0
     chain_start, chain_length = 0, 0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         row, point = row_at(work, index), point_of(track, work, index)
         if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
             if not seek(work.trajectory, point.time_s):
@@ -67,7 +67,11 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
         turn_rate2 += norm(vector(row.observer_velocity)) ** 2 / max(dot(observer, observer), 1.0)
         model_variance = dot(skew, skew) * inverse_square * (2.0 * spread_s2 * turn_rate2) ** 2
         inverse_square = 1.0 / dot(sight, sight)
-    position_variance = track.embedding.position_variance_km2 * inverse_square / point.count
+    # At no range the observer's position noise would explain any angle, so a fit may not gain by closing in.
+    nearest_km = 0.5 * work.prior_mean[Belief.RANGE.value]
+    clear = inverse_square * nearest_km**2 < 1.0
+    position_variance = track.embedding.position_variance_km2 / point.count
+    position_variance *= inverse_square if clear else 1.0 / nearest_km**2
     inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)
     per_sigma, per_range = math.sqrt(inverse_variance), math.sqrt(inverse_square)
     row.sigma_rad, row.white_share = 1.0 / per_sigma, (position_variance + model_variance) * inverse_variance
@@ -79,7 +83,7 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
     gain = per_sigma * 2.0 / max(1.0 + dot(predicted, measured), 1e-9)
     east_miss, north_miss = dot(east, predicted), dot(north, predicted)
     # Noise in the observer's position shrinks with range; leaving that out of the slope would push the range out.
-    angular_share = 1.0 - position_variance * inverse_variance
+    angular_share = 1.0 - position_variance * inverse_variance if clear else 1.0
     by_east = scale(add_scaled(east, predicted, -east_miss * angular_share), gain * per_range)
     by_north = scale(add_scaled(north, predicted, -north_miss * angular_share), gain * per_range)
     lines = work.lines

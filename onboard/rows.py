@@ -12,7 +12,7 @@ _NEIGHBOUR_RATIO = 8.0  # a step this many times the one on the other side is a 
 
 @compiled
 def point_of(track: Record, work: Record, index: int) -> Record:
-    return point_at(track, row_at(work, index).point + 0)
+    return point_at(track, row_at(work, index).point)
 
 
 @compiled
@@ -29,7 +29,7 @@ def lay_out_rows(track: Record, work: Record) -> None:
     count = 0
     for observer in range(track.observer_count):
         for index in range(track.point_count):
-            point = point_at(track, index + 0)
+            point = point_at(track, index)
             if point.observer == observer and point.count > 0:
                 row = row_at(work, count)
                 row.point, row.trust, row.white_share = index, 1.0, 0.0

@@ -93,7 +93,7 @@ def _choose_centre(track: Record, work: Record) -> int:
             around_s = point_of(track, work, candidate * work.row_count // _CENTRE_CANDIDATES).time_s
             first_s = last_s = around_s
             count = 0.0
-            for index in range(work.row_count + 0):
+            for index in range(work.row_count):
                 point = point_of(track, work, index)
                 if math.fabs(point.time_s - around_s) <= PASS_RADIUS_S:
                     first_s, last_s, count = min(first_s, point.time_s), max(last_s, point.time_s), count + point.count
@@ -101,14 +101,14 @@ def _choose_centre(track: Record, work: Record) -> int:
             if merit > best:
                 best, middle_s = merit, 0.5 * (first_s + last_s)
     centre, least_s = 0, math.inf
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         apart_s = math.fabs(point_of(track, work, index).time_s - middle_s)
         if apart_s < least_s:
             centre, least_s = index, apart_s
     work.epoch_s = point_of(track, work, centre).time_s
 
     nearest_s = second_s = math.inf
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
         if apart_s > 0.0:
             nearest_s, second_s = min(nearest_s, apart_s), min(second_s, max(nearest_s, apart_s))
@@ -121,11 +121,11 @@ def _pick_samples(track: Record, work: Record, scan: Record, centre: int) -> Non
     store(work.observer_km, vector(point_of(track, work, centre).observer_km))
     store(scan.centre_direction, unit(vector(point_of(track, work, centre).direction)))
     inside = 0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         inside += math.fabs(point_of(track, work, index).time_s - work.epoch_s) <= work.window_s
     picks, seen = min(inside, _PICKS), 0
     scan.count = 0
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         point = point_of(track, work, index)
         if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
             if seen * (picks - 1) >= scan.count * (inside - 1):

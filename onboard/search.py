@@ -14,7 +14,7 @@ from onboard.revolutions import seed_across_gap
 from onboard.rows import point_of
 from onboard.scan import PASS_RADIUS_S
 from onboard.vectors import Vector, norm, position_of, subtract, vector, velocity_of
-from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief
+from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief, row_at
 
 _MAX_WIDENINGS = 16
 _RIVAL = 14.0  # in chi-square: odds of less than a thousand to one
@@ -45,7 +45,18 @@ def _handicapped(work: Record, converged: bool) -> float:
     """The fit's cost for comparing with others. Where the noise is worse than stated, the handicap grows with it."""
     admissible = is_admissible(work.settings, position_of(work.state), velocity_of(work.state))
     handicap = (0.0 if admissible else _INADMISSIBLE) + (0.0 if converged else 1.0)
-    return work.cost + handicap * max(1.0, work.cost / (2.0 * work.fitted_rows))
+    return work.cost + handicap * max(1.0, work.cost / (2.0 * work.fitted_rows)) + _price_of_nearness(work)
+
+
+@compiled
+def _price_of_nearness(work: Record) -> float:
+    """The likelihood's determinant: a near orbit has the observer's position noise to excuse its residuals."""
+    if work.settings.position_sigma_km == 0.0:
+        return 0.0
+    share = 0.0
+    for index in range(work.row_count):
+        share += row_at(work, index).white_share / work.row_count
+    return -2.0 * work.row_count * math.log(max(1.0 - share, 1e-9))
 
 
 @compiled
@@ -85,7 +96,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
             if far < 0 or work.cost == math.inf:
                 break
             converged, spare = _widen(track, work, far), MAX_ROOTS - 1
-            other = _best_and_rival(seeds, work.row_count + 0)[1]
+            other = _best_and_rival(seeds, work.row_count)[1]
             if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
                 copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
                 roots[spare, ROOT_COST] = -1.0
@@ -95,7 +106,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
         if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
             first_window_s = 1e300
 
-    best, rival = _best_and_rival(roots, work.row_count + 0)
+    best, rival = _best_and_rival(roots, work.row_count)
     work.window_s = 1e300
     if roots[best, ROOT_COST] == math.inf:
         work.cost = math.inf
@@ -110,7 +121,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
 def _nearest_outside(track: Record, work: Record) -> int:
     """The row outside the window that is nearest to it; −1 for none."""
     nearest, least_s = -1, math.inf
-    for index in range(work.row_count + 0):
+    for index in range(work.row_count):
         apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
         if work.window_s < apart_s < least_s:
             nearest, least_s = index, apart_s
@@ -125,7 +136,7 @@ def _widen(track: Record, work: Record, far: int) -> bool:
     work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)
     converged, last_fitted = False, -1
     for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
-        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds, work.row_count + 0)[0]
+        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds, work.row_count)[0]
         if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
             _believe_little(work, seeds[place])
             converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place

@@ -138,11 +138,11 @@ def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Recor
     copy_six(work.uncorrected, work.state)
     if asked != Stage.ANCHOR.value and familiar:
         correct(work, model)
-        familiar = orbit_in_range(population, work.state)
         _publish(track, work, solution)
     if not familiar and asked == Stage.REFINED.value:
         return Status.NO_MODEL
     usual = familiar and arc_in_range(population, track)
+    usual &= asked == Stage.ANCHOR.value or orbit_in_range(population, work.state)
     return Status.OUTSIDE_TRAINING_RANGE if status == Status.OK and not usual else status
 
 

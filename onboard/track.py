@@ -136,7 +136,7 @@ def push(
 @compiled
 def _find_observer(track: Record, name: int) -> int:
     """The observer's index, new if need be; −1 if there is no room."""
-    count = track.observer_count + 0
+    count = track.observer_count
     for index in range(count):
         if observer_at(track, index).name == name:
             return index
@@ -183,14 +183,14 @@ def _look_back(track: Record, observer: int) -> None:
 
 @compiled
 def _store_sample(track: Record, index: int, time_s: float, u: Vector, observer_km: Vector, variance: float) -> None:
-    point = point_at(track, track.point_count + 0)
+    point = point_at(track, track.point_count)
     point.time_s, point.weight, point.count, point.observer = time_s, 1.0 / variance, 1, index
     point.time_variance_s2 = point.observer_motion[0] = point.observer_motion[1] = point.observer_motion[2] = 0.0
     store(point.direction, u)
     store(point.observer_km, observer_km)
     observer = observer_at(track, index)
     if observer.last_point >= 0:
-        last = point_at(track, observer.last_point + 0)
+        last = point_at(track, observer.last_point)
         if merged_time_variance(last, point) < track.merge_variance_s2:
             merge(last, point)
             return
@@ -208,15 +208,15 @@ def _merge_neighbours(track: Record) -> None:
     """One pass that lets points grow longer. The limit is on time, so the gap between two passes is closed last."""
     track.merge_variance_s2 = max(_MERGE_GROWTH * track.merge_variance_s2, 0.4 * track.cadence_s**2, 1e-12)
     for index in range(track.observer_count):
-        observer_at(track, index + 0).last_point = -1
+        observer_at(track, index).last_point = -1
     kept = 0
     for index in range(track.point_count):
-        point = point_at(track, index + 0)
+        point = point_at(track, index)
         if point.count == 0:
             continue
-        observer = observer_at(track, point.observer + 0)
+        observer = observer_at(track, point.observer)
         if observer.last_point >= 0:
-            last = point_at(track, observer.last_point + 0)
+            last = point_at(track, observer.last_point)
             if merged_time_variance(last, point) < track.merge_variance_s2:
                 merge(last, point)
                 continue

@@ -22,7 +22,7 @@ def plan_whitening(track: Record, work: Record) -> None:
     _tabulate_sum_variance(work.settings, table)
     for index in range(work.row_count):
         depth = 0
-        while depth < WHITENING_DEPTH and same_observer(track, work, index + 0, index - depth - 1):
+        while depth < WHITENING_DEPTH and same_observer(track, work, index, index - depth - 1):
             depth += 1
         for i in range(depth + 1):
             row, point = row_at(work, index - depth + i), point_of(track, work, index - depth + i)
@@ -36,7 +36,7 @@ def plan_whitening(track: Record, work: Record) -> None:
         if cholesky(matrix, depth + 1):
             solve_upper(matrix, work.step, depth + 1)  # the last row of L⁻¹
         for lag in range(WHITENING_DEPTH + 1):
-            row_at(work, index + 0).whitening[lag] = work.step[depth - lag] if lag <= depth else 0.0
+            row_at(work, index).whitening[lag] = work.step[depth - lag] if lag <= depth else 0.0
 
 
 @compiled
