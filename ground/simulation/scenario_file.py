@@ -1,6 +1,5 @@
 """The scenario file, in TOML. docs/scenarios.md describes each key."""
 
-import tomllib
 from dataclasses import fields
 from pathlib import Path
 
@@ -25,7 +24,7 @@ from ground.simulation.scenario import (
 )
 from ground.simulation.sensing import slowest_pole
 from ground.simulation.sources import LOWEST_PERIAPSIS_KM
-from ground.simulation.toml_table import Limits, Table
+from ground.simulation.toml_table import Limits, Table, read_toml
 from ground.timescales import DAY_S
 from ground.timetext import parse_times
 from onboard.records import MAX_OBSERVERS
@@ -59,12 +58,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     path = BUILT_IN / f"{name_or_path}.toml" if name_or_path in built_in_scenarios() else Path(name_or_path)
     if not path.exists():
         raise InputError(f"no such scenario. Give a TOML file or one of {', '.join(built_in_scenarios())}.", path)
-    try:
-        root = Table(tomllib.loads(read_text(path).content.decode()), path)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}", path) from error
-    if root.whole_number("version", (1, np.inf), VERSION) > VERSION:
-        raise root.mistake("version", f"is newer than {VERSION}, the latest that this shortarc reads. Upgrade it.")
+    root = read_toml(path, VERSION)
     root.allow_only("version", "name", "epoch", "population", "observers", "arcs", "sensor", "noise")
     population, names, observers = _population(root.table("population")), *_observers(root)
     epoch_s = _epoch_s(root, [*(population.objects if isinstance(population, Catalogue) else ()), *observers])
@@ -91,10 +85,14 @@ def _epoch_s(root: Table, sources: list[Observer]) -> float:
     tle_epochs_s = [source.epoch_s for source in sources if isinstance(source, Tle)]
     if tle_epochs_s and "epoch" not in root:
         return float(round(max(tle_epochs_s)))
-    text = str(root.value("epoch", DEFAULT_EPOCH))
+    return read_time(root, "epoch", DEFAULT_EPOCH)
+
+
+def read_time(table: Table, key: str, default: str | None = None) -> float:
+    text = str(table.value(key, default))
     epoch_s, earliest_s, latest_s = parse_times([text, "1960-01-01T00:00:00Z", "2099-01-01T00:00:00Z"])
     if not earliest_s <= epoch_s <= latest_s:
-        raise root.mistake("epoch", f"must be a time from 1960 to 2098, such as {DEFAULT_EPOCH}, not {text!r}")
+        raise table.mistake(key, f"must be a time from 1960 to 2098, such as {DEFAULT_EPOCH}, not {text!r}")
     return float(epoch_s)
 
 
@@ -105,19 +103,19 @@ def _in_orbit(tle: Tle, time_s: float) -> bool:
 def _population(table: Table) -> ElementRanges | Catalogue:
     if any(key in table for key in TLE_KEYS):
         table.allow_only(*TLE_KEYS, "area_to_mass_m2_kg")
-        return Catalogue(tuple(_tles(table)))
+        return Catalogue(tuple(read_tle_keys(table)))
     table.allow_only(*ELEMENT_LIMITS, *TLE_KEYS, "area_to_mass_m2_kg")
     ranges = ElementRanges(*(table.range(key, limits, FREE_ANGLES.get(key)) for key, limits in ELEMENT_LIMITS.items()))
-    _check_periapsis(table, ranges.semi_major_axis_km.high, ranges.eccentricity.low)
+    check_periapsis(table, ranges.semi_major_axis_km.high, ranges.eccentricity.low)
     return ranges
 
 
-def _check_periapsis(table: Table, axis_km: float, eccentricity: float) -> None:
+def check_periapsis(table: Table, axis_km: float, eccentricity: float) -> None:
     if axis_km * (1 - eccentricity) < LOWEST_PERIAPSIS_KM:
         raise table.mistake("eccentricity", "puts the periapsis less than 100 km above the ground")
 
 
-def _tles(table: Table) -> list[Tle]:
+def read_tle_keys(table: Table) -> list[Tle]:
     if all(key in table for key in TLE_KEYS):
         raise table.mistake("tle", "and tle_file are both given. Keep one.")
     key = "tle" if "tle" in table else "tle_file"
@@ -150,14 +148,14 @@ def _observer_group(table: Table) -> list[Observer]:
     table.allow_only("name", *ELEMENT_LIMITS, *TLE_KEYS, *site_keys)
     if any(key in table for key in TLE_KEYS):
         table.allow_only("name", *TLE_KEYS)
-        return [*_tles(table)]
+        return [*read_tle_keys(table)]
     if "latitude_deg" in table or "longitude_deg" in table:
         table.allow_only("name", *site_keys)
         return [*_sites(table)]
     table.allow_only("name", *ELEMENT_LIMITS)
     defaults = dict.fromkeys(("eccentricity", *FREE_ANGLES), 0.0)
     elements = tuple(table.number(key, limits, defaults.get(key)) for key, limits in ELEMENT_LIMITS.items())
-    _check_periapsis(table, *elements[:2])
+    check_periapsis(table, *elements[:2])
     return [Satellite(elements)]
 
 

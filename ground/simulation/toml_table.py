@@ -2,11 +2,13 @@
 
 import difflib
 import math
+import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ground.errors import InputError
+from ground.formats.text import read_text
 from ground.simulation.scenario import Range
 
 Limits = tuple[float, float]
@@ -85,3 +87,14 @@ class Table:
             allowed = f"at least {limits[0]:g}" if limits[1] == math.inf else f"from {limits[0]:g} to {limits[1]:g}"
             raise self.mistake(key, f"must be {allowed}, not {value!r}")
         return float(value)
+
+
+def read_toml(path: Path, version: int) -> Table:
+    """A file's top table. `version` is the latest of its format."""
+    try:
+        root = Table(tomllib.loads(read_text(path).content.decode()), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}", path) from error
+    if root.whole_number("version", (1, math.inf), version) > version:
+        raise root.mistake("version", f"is newer than {version}, the latest that this shortarc reads. Upgrade it.")
+    return root
