@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from ground import console
+from ground.commands import _radio
 from ground.commands._scenario import Duration, Observers, ScenarioName
 from ground.commands._workers import Cluster, Cores
 
@@ -12,7 +13,7 @@ def command(
     scenario: ScenarioName,
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file of observations.")],
     truth: Annotated[Path | None, typer.Option(help="The CSV file of true states. Default: NAME-truth.csv.")] = None,
-    arcs: Annotated[int, typer.Option(min=1)] = 100,
+    arcs: Annotated[int, typer.Option(min=1, help="A radio scenario gives one recording.")] = 100,
     duration: Duration = None,
     observers: Observers = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
@@ -28,6 +29,10 @@ def command(
     truth = truth or output.parent / f"{output.stem}-truth.csv"
     if Path(scenario).is_file() and Path(scenario).resolve() in (output.resolve(), truth.resolve()):
         raise InputError("is the scenario itself. Write the results to other files.", scenario)
+    if _radio.is_scenario(scenario):
+        _radio.refuse_given({"--duration": duration, "--observers": observers, "--cluster": cluster})
+        _radio.simulate(scenario, output, truth, seed, as_json)
+        return
     loaded = load_scenario(scenario).narrowed(duration, observers)
     with console.progress_bar() as progress:
         samples = write_simulation(loaded, arcs, seed, output, truth, Workers(cores, cluster), progress)
