@@ -25,7 +25,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 
 def source_digest() -> str:
     """Of all that decides the machine code."""
-    return _digest("capture", "entries", "wrappers", "lowering", "targets")
+    return _digest("capture", "short_ranges", "entries", "wrappers", "lowering", "targets")
 
 
 def static_library(target: str) -> bytes:
@@ -42,7 +42,7 @@ def object_file(target: str) -> bytes:
 @functools.cache
 def _bitcode() -> bytes:
     """The same for every target."""
-    return _cached(f"{_digest('capture', 'entries')}.bc", _capture)
+    return _cached(f"{_digest('capture', 'short_ranges', 'entries')}.bc", _capture)
 
 
 def _capture() -> bytes:

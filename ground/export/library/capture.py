@@ -15,6 +15,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, cpu, types
 
+from ground.export.library import short_ranges
 from ground.export.library.entries import ENTRIES, FlightMemory, Number, Parameter, Pointer
 
 _BYTES = types.Array(types.uint8, 1, "C")
@@ -59,6 +60,7 @@ def _readable(name: str) -> str:
 
 
 def capture() -> bytes:
+    short_ranges.install()
     modules, names = _divert_numba(), {}
     for entry in ENTRIES:
         signature = tuple(part for parameter in entry.parameters for part in _numba_types(parameter))

@@ -10,6 +10,7 @@ from ground.export.library.wrappers import wrappers
 
 _SPEED_LEVEL = 2
 _ROUNDS = 2  # the second sees that no callee can fail, and drops the checks of numba's status
+_LOOP = " = add nuw nsw i32 "  # the step of a counter from `short_ranges`
 _DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr)?(?: #\d+)?)(.* \{)$", re.MULTILINE)
 _WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
 
@@ -22,7 +23,10 @@ def lower(bitcode: bytes, target: Target) -> bytes:
     module.link_in(exported)
     if module.data_layout.startswith("E") and _WIDE_TABLE.search("\n".join(map(str, module.global_variables))):
         raise RuntimeError("compiled code has a constant array wider than bytes, which numba lays out little-endian")
-    _make_private(module, target)
+    _make_private(module)
+    for function in module.functions:
+        for attribute in () if function.is_declaration else _attributes(function, target):
+            function.add_function_attribute(attribute)
     for _ in range(_ROUNDS):
         _optimise(module, machine, target)
     # A section for each function lets the firmware's --gc-sections drop what it never calls.
@@ -40,22 +44,28 @@ def _machine(target: Target) -> llvm.TargetMachine:
     )
 
 
-def _make_private(module: llvm.ModuleRef, target: Target) -> None:
+def _make_private(module: llvm.ModuleRef) -> None:
     exported = {entry.symbol for entry in ENTRIES}
-    # No red zone, since on bare metal an interrupt may use the same stack.
-    attributes = ("nounwind", "noredzone", "optsize") if target.is_small else ("nounwind", "noredzone")
     for value in (*module.functions, *module.global_variables):
-        if value.is_declaration:
-            continue
-        if value.name not in exported:
+        if not value.is_declaration and value.name not in exported:
             value.linkage = "internal"
-        for attribute in attributes if value.is_function else ():
-            value.add_function_attribute(attribute)
+
+
+def _attributes(function: llvm.ValueRef, target: Target) -> list[str]:
+    attributes = ["nounwind", "noredzone"]  # on bare metal an interrupt may use the same stack
+    if not target.is_small:
+        return attributes
+    code = str(function)
+    if function.name.startswith("onboard.") and " reassoc " in code:  # a `compiled_hot_loop` is optimised for speed
+        # If it loops, it stays out of its callers, where the loop would not be unrolled.
+        return [*attributes, "noinline"] if _LOOP in code else attributes
+    return [*attributes, "optsize"]
 
 
 def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine, target: Target) -> None:
     tuning = llvm.create_pipeline_tuning_options(_SPEED_LEVEL)
-    tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = not target.is_small
+    tuning.loop_unrolling = True  # in code optimised for size, only where that shrinks it, as in x ** 2
+    tuning.loop_interleaving = tuning.loop_vectorization = not target.is_small
     builder = llvm.create_pass_builder(machine, tuning)
     passes = builder.getModulePassManager()
     passes.add_merge_functions_pass()  # numba compiles a function again for each literal argument
