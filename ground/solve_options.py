@@ -42,7 +42,7 @@ class SolveOptions:
     epoch: str | float = "middle"  # first, middle, last, a time as text, or TAI seconds
     bias_arcsec: float = 0.0  # 1σ of a constant error on each axis, for each observer
     clock_sigma_s: float = 0.0  # 1σ of a constant error in each observer's time tags
-    position_sigma_km: float | None = None  # noise in observers' positions; default: as measured in each track
+    position_sigma_km: float | None = None  # noise in observers' positions; default: as measured in smoothing
     autoregressive: tuple[float, ...] = ()  # ARMA coefficients of the angle noise, whose total stays sigma
     moving_average: tuple[float, ...] = ()
     periapsis_min_km: float | None = None  # radii, from the Earth's centre

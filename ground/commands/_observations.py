@@ -45,7 +45,12 @@ def observer_options(site: list[str] | None, stations: Path | None, observer: li
         raise InputError("--site is given twice for one observer. Name each: --site NAME=LAT,LON,METRES.")
     default = sites.pop("", None)
     listed = read_stations(stations) if stations else {}
-    return {"site": default, "stations": listed | sites, "observer_files": tuple(observer or ())}
+    return {
+        "site": default,
+        "stations": listed | sites,
+        "stations_file": stations,
+        "observer_files": tuple(observer or ()),
+    }
 
 
 def _read_options(

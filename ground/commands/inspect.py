@@ -6,6 +6,7 @@ import typer
 
 from ground import console
 from ground.commands._observations import with_read_options
+from ground.commands._radio import CarrierMhz
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
 
@@ -16,24 +17,28 @@ _MODEL_MAGIC = b"SARC"
 def command(
     targets: Annotated[list[str], typer.Argument(metavar="MODEL_OR_FILE...", help="Models or observation files.")],
     reading: ReadOptions,
+    carrier: CarrierMhz = None,
     as_json: Annotated[bool, typer.Option("--json", help="One object a line.")] = False,
 ) -> None:
     """Check and describe a model or an observation file."""
     for target in targets:
-        facts = _describe(target, reading)
+        facts = _describe(target, reading, carrier and carrier * 1e6)
         if as_json:
             console.print_json(facts)
         else:
             print(*map(console.printable, [target, *_lines(facts)]), sep="\n")
 
 
-def _describe(target: str, reading: ReadOptions) -> dict[str, Any]:
+def _describe(target: str, reading: ReadOptions, carrier_hz: float | None) -> dict[str, Any]:
     from ground.formats.text import read_text
     from ground.observations import describe_file
     from onboard.model import ModelError, load_model
 
     if not _is_model(Path(target)):
-        return describe_file(read_text(target), reading)
+        from ground.radio.reading import describe_recording
+
+        file = read_text(target)
+        return describe_recording(file, reading, carrier_hz) or describe_file(file, reading)
     try:
         return load_model(target).describe()
     except ModelError as error:

@@ -6,9 +6,10 @@ import typer
 
 from ground import console
 from ground.commands._observations import read_files, with_read_options
-from ground.commands._outputs import Report, spare_inputs
+from ground.commands._outputs import Report, input_paths
 from ground.commands._solving import EXIT_NONE_SOLVED, solve_and_tell, with_solve_options
 from ground.errors import InputError
+from ground.files import check_outputs
 from ground.formats.options import Angles, ReadOptions
 from ground.solve_options import DEFAULT_STEP_S, SolveOptions
 
@@ -54,7 +55,7 @@ def command(
     from ground.products.table import doubts
     from ground.solving.pointing import predict
 
-    spare_inputs([report], files, reading)
+    check_outputs([report], [*input_paths(files, reading, solving), viewpoint])
     orbits, places = _orbits_and_places(files, reading, solving)
     observer, angles = _observer(viewpoint, reading, places), reading.angles or Angles.INERTIAL
     pointings = list(

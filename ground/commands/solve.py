@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from ground import console
+from ground.commands import _radio
 from ground.commands._observations import Files, read_files, with_read_options
-from ground.commands._outputs import Report, spare_inputs
+from ground.commands._outputs import Report, input_paths
 from ground.commands._solving import EXIT_NONE_SOLVED, solve_and_tell, with_solve_options
+from ground.files import check_outputs
 from ground.formats.options import ReadOptions
 from ground.solve_options import DEFAULT_STEP_S, DEFAULT_UNTIL, Format, SolveOptions
 
@@ -24,10 +26,12 @@ FormatName = Annotated[
 
 @with_read_options
 @with_solve_options
+@_radio.with_radio_options
 def command(
     files: Files,
     reading: ReadOptions,
     solving: SolveOptions,
+    radio: _radio.RadioOptions,
     outputs: Outputs = None,
     form: FormatName = None,
     until: Annotated[str, typer.Option(metavar="TIME", help="An OEM's end; +1h is after the arc.")] = DEFAULT_UNTIL,
@@ -36,15 +40,20 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
 ) -> None:
     """Find an orbit, with its uncertainty, for each track."""
-    from ground.products.table import doubts
+    from ground.products.table import MEANINGS, doubts
     from ground.products.writing import format_of, format_orbits, planned_files, write_orbits
 
     formats = {path: format_of(path, form) for path in outputs or []}
-    spare_inputs([*formats, report], files, reading)
-    observations = read_files(files, reading)
-    orbits = solve_and_tell(observations, solving)
+    inputs = input_paths(files, reading, solving)
+    check_outputs([*(outputs or []), report], inputs)
+    if _radio.is_asked_for(solving, radio):
+        _radio.refuse_given({"--report": report})
+        orbits, meanings = _radio.solve(files, reading, solving, radio, [*formats])
+    else:
+        observations = read_files(files, reading)
+        orbits, meanings = solve_and_tell(observations, solving), MEANINGS
     for path, chosen in formats.items():
-        spare_inputs(planned_files(orbits, path, chosen), files, reading)
+        check_outputs(planned_files(orbits, path, chosen), inputs)
         written = write_orbits(orbits, path, chosen, until, step)
         if written != [path]:
             console.note(f"note: wrote {len(written):,} files for {path}" + "".join(f", like {w}" for w in written[:1]))
@@ -55,7 +64,7 @@ def command(
     printed = Format.JSON if as_json else form if form and not formats else Format.TABLE
     sys.stdout.writelines(format_orbits(orbits, printed, until, step))
     sys.stdout.flush()
-    for doubt in doubts(orbits):
+    for doubt in doubts(orbits, meanings):
         console.note(doubt)
     if not orbits.solved.any():
         raise typer.Exit(EXIT_NONE_SOLVED)

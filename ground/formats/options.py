@@ -32,6 +32,7 @@ class ReadOptions:
     angles: Angles | str | None = None  # default: what the format implies, else inertial
     site: "Site | None" = None
     stations: "Mapping[str, Site]" = field(default_factory=dict)
+    stations_file: str | Path | None = None  # where they were listed, so that no result is written over it
     observer_files: tuple[str | Path, ...] = ()  # element sets, OEMs or tables of positions
     smooth_observer: bool = True
     camera_file: str | Path | None = None

@@ -14,6 +14,7 @@ from ground.formats.sightings import Labels, Sightings
 from ground.frames import Site
 from ground.observations.observers import Orbiter
 from ground.observations.smoothing import smooth
+from ground.observations.unnamed import tell_observers_apart
 from ground.timescales import Floats
 from onboard.camera import aberrate_all
 from onboard.constants import ARCSEC
@@ -57,6 +58,9 @@ def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[s
     counts, given = (np.bincount(each, minlength=len(tracks.names)) for each in (codes, tracks.codes))
     kept = counts > 0
     bounds = np.concatenate([[0], np.cumsum(counts[kept])])
+    if "" in ranks and len(rows) and (found := tell_observers_apart(samples, bounds, ranks[""], len(ranks))):
+        observer_names += [f"unnamed {number + 1}" for number in range(found)]
+        notes.append(f"the rows name no observer, but their positions show up to {found} in a track")
     position_sigma_km = _correct(samples, bounds, rows, files, options) if len(rows) else np.zeros(0)
     if position_sigma_km.any():
         noise_km = np.median(position_sigma_km[position_sigma_km > 0])

@@ -43,7 +43,8 @@ def read_observations(paths: Source | Sequence[Source], options: ReadOptions | N
         if not rows.objections and not len(rows.time_s):
             held = ", ".join(rows.passed_over) or "no records"
             raise InputError(
-                f"there are no pairs of angles here, only {held}. Give a file with angles.", rows.file_name
+                f"there are no pairs of angles here, only {held}. For Doppler or range, give --tle FILE or a radio --model.",
+                rows.file_name,
             )
         if not rows.objections:
             places |= (observers or _listed_beside(rows) or observers).place(rows)

@@ -59,6 +59,8 @@ def _columns(orbits: Orbits) -> dict[str, list[Any]]:
         "stage": [Stage(code).name.lower() for code in solutions["stage"].tolist()],
         "format_version": [FORMAT_VERSION] * count,
     }
+    if orbits.details:
+        columns |= {name: [each[name] for each in orbits.details] for name in orbits.details[0]}
     if orbits.mixtures is not None:
         columns["mixture_status"] = [mixture.status.label for mixture in orbits.mixtures]
         columns["mixture"] = [

@@ -38,6 +38,7 @@ MEANINGS = {
     Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for, so it is given at mid-arc",
     Status.NOT_ADMISSIBLE: "no orbit between --periapsis-min and --apoapsis-max fits. Widen them",
 }
+_RESIDUALS = {f"residual_rms_{unit.lower().replace('/', '_')}": unit for unit in ("arcsec", "Hz", "km/s", "km")}
 _DETAILED_TRACKS = 3
 _STATE = {"x, km": 3, "y, km": 3, "z, km": 3, "vx, km/s": 6, "vy, km/s": 6, "vz, km/s": 6}  # with their decimals
 _ELEMENTS = {
@@ -98,11 +99,19 @@ def facts(record: dict[str, Any]) -> dict[str, str]:
     found = {
         "epoch": record["epoch"],
         "position sigma": f"{rounded(record['position_sigma_km'])} km",
-        "residual RMS": f"{rounded(record['residual_rms_arcsec'])} arcsec",
+        "residual RMS": ", ".join(
+            f"{rounded(record[key])} {unit}" for key, unit in _RESIDUALS.items() if record.get(key) is not None
+        ),
         "samples": counts,
     }
     if max(along, across) > 1:
         found["noise widened"] = f"{rounded(along)} times along the track, {rounded(across)} across"
+    if record.get("noise_scale", 1.0) > 1.05:
+        found["noise widened"] = f"{rounded(record['noise_scale'])} times"
+    if record.get("carrier_hz"):
+        found["carrier"] = f"{record['carrier_hz'] / 1e6:.6f} MHz"
+    if record.get("tle_line_1"):
+        found |= {"TLE line 1": record["tle_line_1"], "TLE line 2": record["tle_line_2"]}
     if "mixture" in record:
         found["mixands"] = f"{len(record['mixture'])} ({record['mixture_status']})"
     return found
@@ -121,10 +130,10 @@ def element_rows(record: dict[str, Any]) -> list[tuple[str, str, str]]:
     ]
 
 
-def doubts(orbits: Orbits) -> list[str]:
+def doubts(orbits: Orbits, meanings: dict[Status, str] = MEANINGS) -> list[str]:
     """What each status other than `ok` means, and what to do about it."""
     counts = Counter(map(Status, orbits.solutions["status"].tolist()))
-    return [f"{status.label} ({count:,}): {MEANINGS[status]}." for status, count in counts.items() if status]
+    return [f"{status.label} ({count:,}): {meanings[status]}." for status, count in counts.items() if status]
 
 
 def rounded(value: float | None) -> str:

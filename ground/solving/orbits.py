@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,7 @@ class Orbits:
     method: str = "shortarc"
     model: str | None = None
     notes: Sequence[str] = ()
+    details: Sequence[dict[str, Any]] | None = None  # what only radio orbits have, such as the carrier and a TLE
 
     def __len__(self) -> int:
         return len(self.names)
@@ -40,7 +41,9 @@ class Orbits:
     def select(self, indices: ArrayLike) -> "Orbits":
         chosen = np.asarray(indices, np.intp)
         mixtures = None if self.mixtures is None else [self.mixtures[index] for index in chosen]
-        return replace(self, names=[self.names[i] for i in chosen], solutions=self.solutions[chosen], mixtures=mixtures)
+        details = None if self.details is None else [self.details[index] for index in chosen]
+        names = [self.names[index] for index in chosen]
+        return replace(self, names=names, solutions=self.solutions[chosen], mixtures=mixtures, details=details)
 
     @property
     def solved(self) -> NDArray[np.bool_]:

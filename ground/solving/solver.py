@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,10 +14,11 @@ from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.observations import Observations
 from ground.solve_options import MethodName, SolveOptions
+from ground.solving.observer_noise import widen_for_observer_noise
 from ground.solving.orbits import Orbits, unsolved
 from ground.solving.settings import chosen_model, epochs_s, estimator_settings
 from ground.timescales import Floats
-from onboard import SOLUTION, Settings, Stage, Status, solve_arcs
+from onboard import SOLUTION, Model, Settings, Stage, Status, move_solutions, solve_arcs
 from onboard.records import MAX_OBSERVERS
 
 if TYPE_CHECKING:
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 
 _BATCH_TRACKS, _SLOW_BATCH_TRACKS = 4096, 16  # between reports of progress
 _TRACKS_A_THREAD = 32
-_STEPS_AN_OCTAVE = 4
 _MIXTURE_CAPACITY = 64  # a mixture's time grows with the points stored
 
 
@@ -32,18 +33,18 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     """An orbit for each of `observations.arcs`, in order, and then an empty answer for each track with no valid row."""
     options = options or SolveOptions()
     settings, model = estimator_settings(options, observations.light_time), chosen_model(options)
-    arcs, stage = observations.arcs, Stage[options.stage.upper()]
+    arcs = observations.arcs
     epochs = epochs_s(options.epoch, arcs)
     solutions = unsolved(len(arcs) + len(observations.empty_tracks))
     mixtures = dict.fromkeys(range(len(solutions)), _no_mixture()) if options.mixture else None
     done = 0
-    for chosen, position_sigma_km in _batches(observations, options):
-        batch, told = arcs.select(chosen), replace(settings, position_sigma_km=position_sigma_km)
-        if options.method == MethodName.SHORTARC:
-            threads = min(options.cores or os.cpu_count() or 1, len(batch) // _TRACKS_A_THREAD)
-            found = solve_arcs(batch.samples, batch.bounds, model, stage, told, epochs[chosen], threads=threads)
-        else:
-            found = _classical(batch, options.method, told, epochs[chosen])
+    for chosen, white_km, smoothed_km in _batches(observations, options):
+        batch, told = arcs.select(chosen), replace(settings, position_sigma_km=white_km)
+        fit = partial(_fit, model=model, settings=told, options=options)
+        found = fit(batch)
+        if len(again := widen_for_observer_noise(batch, found, smoothed_km)):
+            found[again] = _with_noise_scales(fit(batch.select(again)), found[again])
+        found = move_solutions(found, epochs[chosen])
         if mixtures is not None:
             mixtures.update(zip(chosen.tolist(), _add_mixtures(batch, told, found), strict=True))
         solutions[chosen], done = found, done + len(chosen)
@@ -59,25 +60,32 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     )
 
 
-def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float]]:
-    """Tracks that share a noise in their observers' positions. Each one's is rounded by itself, so that its answer
-    does not depend on what else is in the file."""
-    if options.position_sigma_km is None:
-        with np.errstate(divide="ignore"):
-            sigmas_km = np.exp2(np.rint(_STEPS_AN_OCTAVE * np.log2(observations.position_sigma_km)) / _STEPS_AN_OCTAVE)
-    else:
-        sigmas_km = np.full(len(observations.arcs), options.position_sigma_km)
+def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float, Floats]]:
+    """Some tracks, the white noise in their observers' positions, and the noise that was smoothed out of each."""
+    measured_km, stated_km = observations.position_sigma_km, options.position_sigma_km
+    smoothed_km = measured_km if stated_km is None else stated_km * (measured_km > 0)
     size = _SLOW_BATCH_TRACKS if options.mixture or options.method != MethodName.SHORTARC else _BATCH_TRACKS
-    for sigma_km in np.unique(sigmas_km):
-        alike = np.flatnonzero(sigmas_km == sigma_km)
-        for start in range(0, len(alike), size):
-            yield alike[start : start + size], float(sigma_km)
+    for alike, white_km in ((measured_km > 0, 0.0), (measured_km == 0, stated_km or 0.0)):
+        indices = np.flatnonzero(alike)
+        for start in range(0, len(indices), size):
+            yield indices[start : start + size], white_km, smoothed_km[indices[start : start + size]]
 
 
-def _classical(arcs: Arcs, method: str, settings: Settings, epochs: Floats) -> NDArray[np.void]:
+def _fit(arcs: Arcs, model: Model | None, settings: Settings, options: SolveOptions) -> NDArray[np.void]:
+    """At mid-arc."""
+    if options.method == MethodName.SHORTARC:
+        threads = min(options.cores or os.cpu_count() or 1, len(arcs) // _TRACKS_A_THREAD)
+        return solve_arcs(arcs.samples, arcs.bounds, model, Stage[options.stage.upper()], settings, threads=threads)
     from ground.baselines import solve_classical  # it needs SciPy's optimisers, which are slow to import
 
-    return np.array([solve_classical(arcs[i], method, settings, epochs[i]) for i in range(len(arcs))], SOLUTION)
+    return np.array([solve_classical(arcs[index], options.method, settings) for index in range(len(arcs))], SOLUTION)
+
+
+def _with_noise_scales(solutions: NDArray[np.void], earlier: NDArray[np.void]) -> NDArray[np.void]:
+    """A second fit is told of the excess noise that the first found, and the user must still hear of it."""
+    for name in ("noise_scale_along", "noise_scale_across"):
+        solutions[name] = np.maximum(solutions[name], earlier[name])
+    return solutions
 
 
 def _no_mixture() -> "Mixture":

@@ -32,7 +32,8 @@ def parse_angle_table(file: TextFile, options: ReadOptions) -> Sightings:
     table = parse_table(file, is_known_name)
     if not table.names and not options.columns:
         raise file.refuse(
-            "the table has no header that names its columns. Add one, or give --columns time,ra_deg,dec_deg.",
+            "the table has no header that names its columns. Add one, or give --columns time,ra_deg,dec_deg. "
+            "For Doppler, give --tle FILE or a radio --model.",
             table.layout.first_line,
         )
     columns = Columns(table, options.columns)
@@ -85,6 +86,8 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
         name for role, name in (("ra", "right ascension"), ("dec", "declination")) if not columns.has(role)
     )
     among = f" among {', '.join(map(repr, columns.table.names[:20]))}" if columns.table.names else ""
+    if any(map(columns.has, ("frequency", "shift", "range_rate"))):
+        raise columns.refuse("there are no angles here. For Doppler, give --tle FILE or a radio --model.")
     raise columns.refuse(f"no column is named as {missing}{among}. Say which with --columns ra_deg=NAME,dec_deg=NAME.")
 
 
