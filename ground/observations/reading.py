@@ -43,7 +43,7 @@ def read_observations(paths: Source | Sequence[Source], options: ReadOptions | N
         if not rows.objections and not len(rows.time_s):
             held = ", ".join(rows.passed_over) or "no records"
             raise InputError(
-                f"there are no pairs of angles here, only {held}. For Doppler or range, give --tle FILE or a radio --model.",
+                f"there are no pairs of angles here, only {held}. For Doppler, give --tle FILE or a radio --model.",
                 rows.file_name,
             )
         if not rows.objections:
