@@ -4,15 +4,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from firmware_sim.errors import FlightError
-from firmware_sim.faults import MODEL_NUMBER, Injector
+from firmware_sim.faults import FAULTS, MODEL_NUMBER, Injector
 from firmware_sim.links import Computer
 from firmware_sim.log import FlightLog
 from firmware_sim.packets import Commander, Decoder, Kind, Packet
-from onboard.flight.events import Event
+from onboard.flight.events import Event, Injection
+from onboard.flight.packets import FIRST_APID
 from onboard.flight.state import CYCLES_PER_SECOND
 
 _REPLY_CYCLES = 3 * CYCLES_PER_SECOND
 _DRAIN_SECONDS = 120  # for the last orbits, after the last frame
+_INJECT_APID = FIRST_APID + Kind.INJECT
 _REFUSALS = {
     Event.COMMAND_FORGED: "the flight computer refused our commands. Give both ends the same key.",
     Event.UPLOAD_TOO_LARGE: "the model is larger than the flight computer's slots of {} bytes. Give it larger ones.",
@@ -36,9 +38,11 @@ class _Session:
 
     def command(self, command: bytes) -> list[Packet]:
         packets = self.exchange(command)
-        for packet in packets:
-            if packet.kind == Kind.EVENT and packet["event"] in _REFUSALS:
-                raise FlightError(_REFUSALS[packet["event"]].format(packet["value"]))
+        for event, value in ((p["event"], p["value"]) for p in packets if p.kind == Kind.EVENT):
+            if event in _REFUSALS:
+                raise FlightError(_REFUSALS[event].format(value))
+            if event == Event.COMMAND_REFUSED and value == _INJECT_APID:
+                raise FlightError("the flight computer refuses these faults. Start it with --allow-injection.")
         return packets
 
     def housekeeping(self) -> Packet:
@@ -55,20 +59,33 @@ class _Session:
         self.command(self.commander.command(kind))
         self.housekeeping()  # in real time this one may have been on its way already
         for _ in range(_DRAIN_SECONDS):
-            if self.housekeeping()["tracks"] == 0:
+            health = self.housekeeping()
+            if health["tracks"] == health["waiting"] == 0:
                 return
 
-    def bring_up(self, model: bytes) -> None:
-        """The computer may have flown before: learn its command counter, and let it finish its old tracks."""
-        self.commander.counter = int(self.housekeeping()["command_counter"])
+    def install(self, model: bytes) -> int:
+        """Upload and activate the model, if there is one. Returns the number of the model that is then active."""
+        self.commander.counter = int(self.housekeeping()["command_counter"])  # the computer may have flown before
         if model:
             for command in [*self.commander.upload(model, MODEL_NUMBER), self.commander.command(Kind.ACTIVATE)]:
                 self.command(command)
-        self.drain(Kind.ACCEPT_CLOCK)
+            self.housekeeping()  # in real time this one may have been on its way already
         active = int(self.housekeeping()["model"])
         if model and active != MODEL_NUMBER:
             raise FlightError("the model did not reach the flight computer. Check the link.")
-        self.log = FlightLog(model_number=active)
+        return active
+
+    def bring_up(self, model: bytes, will_inject: bool) -> None:
+        active = self.install(model)
+        if will_inject:  # a harmless one, to learn now whether they are allowed
+            self.command(self.commander.command(Kind.INJECT, fault=Injection.STARVE, where=0, amount=0))
+        self.drain(Kind.ACCEPT_CLOCK)
+        self.log = FlightLog(active)
+
+
+def install_model(computer: Computer, model: bytes, key: bytes | None = None) -> None:
+    """Upload a `.sarc` file's bytes and activate them."""
+    _Session(computer, key).install(model)
 
 
 def run_flight(
@@ -85,7 +102,7 @@ def run_flight(
 ) -> FlightLog:
     """`frames` and `crosslink` have an entry for each cycle. `watch` is called after each second of flight."""
     session = _Session(computer, key)
-    session.bring_up(model)
+    session.bring_up(model, any(FAULTS[name].needs_injection for name in faults))
     injector = Injector(faults, seed, session.commander, model)
     session.log.faults = injector.injected
     for inbox in injector.inboxes(frames, cycle_count):

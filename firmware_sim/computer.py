@@ -4,6 +4,7 @@ import fcntl
 import os
 import struct
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,6 +15,7 @@ from firmware_sim.config import FlightConfig
 from firmware_sim.errors import FlightError
 from onboard.flight import computer as flight
 from onboard.flight.codec import BUFFER_BYTES
+from onboard.flight.mixtures import step_with_mixtures
 from onboard.memory import Bytes, allocate
 
 _STORE_HEADER = struct.Struct("<8sII")  # magic, version, the size of a model slot
@@ -27,6 +29,7 @@ class FlightComputer:
 
     def __init__(self, config: FlightConfig | None = None, store: str | Path | bytes = b"") -> None:
         self.config = config or FlightConfig()
+        self.config.check_budget()
         self._config = self.config.to_bytes()
         self.arena, self.bank = allocate(flight.arena_bytes(self._config)), allocate(flight.bank_bytes(self._config))
         self._lock: int | None = None
@@ -38,7 +41,8 @@ class FlightComputer:
             self.store = self._map_store(Path(store), size)
         self.first_store = self.store.tobytes()  # with the configuration and the input, this fixes all the output
         self._outbox, self._stalls = allocate(BUFFER_BYTES), 0
-        flight.step.compile(_STEP_SIGNATURE)  # type: ignore[attr-defined]  # now, not in the first cycle
+        self._step: Any = step_with_mixtures if self.config.mixands else flight.step
+        self._step.compile(_STEP_SIGNATURE)  # now, not in the first cycle
         self.reset()
 
     def reset(self) -> None:
@@ -51,7 +55,7 @@ class FlightComputer:
 
     def cycle(self, inbox: bytes) -> bytes:
         """Run one 0.1 s cycle on these bytes, and return the telemetry."""
-        length = flight.step(self.arena, self.bank, self.store, np.frombuffer(bytearray(inbox), np.uint8), self._outbox)
+        length = self._step(self.arena, self.bank, self.store, np.frombuffer(bytearray(inbox), np.uint8), self._outbox)
         self._stalls = self._stalls + 1 if length == flight.STALLED else 0
         if self._stalls >= flight.WATCHDOG_CYCLES:
             self.reset()

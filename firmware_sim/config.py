@@ -9,9 +9,11 @@ import numpy as np
 
 from firmware_sim.errors import FlightError
 from onboard import Settings
+from onboard.flight.computer import least_work
 from onboard.flight.hmac import KEY_BYTES
 from onboard.flight.state import CONFIG, MAX_DETECTIONS, MAX_MODEL_BYTES, MAX_TRACKS
 from onboard.memory import Bytes, allocate
+from onboard.mixture.plane import MAX_MIXANDS
 
 LEAST_KEY_BYTES = 16
 _TOLERATED_SIGMAS = 11  # the difference of two noisy positions passes this once in 10¹² frames
@@ -20,7 +22,7 @@ _LIMITS = {
     "max_detections": (1, MAX_DETECTIONS),
     "model_slot_bytes": (0, MAX_MODEL_BYTES),
     "work_per_cycle": (1, 2**31),
-    "mixands": (0, 13),
+    "mixands": (0, MAX_MIXANDS),
     "satellite": (0, 2**16 - 1),
     "max_rate_deg_s": (1e-6, 50),
     "coast_s": (0.1, 1e5),
@@ -45,8 +47,8 @@ class FlightConfig:
     report_s: float = 30.0  # between a track's interim orbits
     silence_s: float = 1.5  # without frames, before that is reported
     motion_tolerance_km: float = 1.1  # by which the observer may miss where its velocity and the frames' times put it
-    mixands: int = 0
-    allow_injection: bool = False
+    mixands: int = 0  # the most in the mixture that follows a final orbit; 0 for no mixtures
+    allow_injection: bool = False  # whether a command may cause faults
     key: bytes | None = field(default=None, repr=False)  # for commands
 
     def __post_init__(self) -> None:
@@ -56,6 +58,13 @@ class FlightConfig:
         if self.key is not None and len(self.key) < LEAST_KEY_BYTES:
             raise FlightError(
                 f"the key has {len(self.key)} bytes, and could be guessed. Use {LEAST_KEY_BYTES} or more."
+            )
+
+    def check_budget(self) -> None:
+        if self.work_per_cycle < (least := least_work(self.to_bytes())):
+            raise FlightError(
+                f"{self.work_per_cycle:,} work units a cycle cannot check {self.tracks} tracks and two model slots of "
+                f"{self.model_slot_bytes:,} bytes, and still solve. Allow {least:,} or more, or use less memory."
             )
 
     def allowing_for(self, position_sigma_km: float, rate_deg_s: float) -> "FlightConfig":

@@ -25,6 +25,7 @@ MODEL_NUMBER = 1
 _REST_S = (6, 10)  # between one fault's end and the next one's start
 _REST_FRAMES = 3  # at least, so that recovery can be seen in a sparse stream too
 _LAST_CYCLES = 200  # in which no fault starts
+_FLIP_CYCLES = 5  # enough for the watchdog
 _BURST_EDGE = 0.07  # a tangent: about the default field
 
 Frames = Iterator[list[bytes]]
@@ -175,10 +176,6 @@ def _outage(injector: Injector, frames: Frames) -> Iterator[bytes]:
     return (b"" for _ in islice(frames, injector.cycles(2, 15)))
 
 
-def _flip(target: Injection) -> Callable[[Injector, Frames], Iterator[bytes]]:
-    return lambda injector, frames: _commanding(frames, [injector.injection(target), *[b""] * 5])
-
-
 def _upload(injector: Injector, frames: Frames) -> Iterator[bytes]:
     """A damaged or incomplete upload that the ground tries to activate; then a good one."""
     model, commander = bytearray(injector.model), injector.commander
@@ -205,6 +202,16 @@ class Fault:
     detected_by: tuple[Event, ...]  # any of these
     mended_by: Event | None = None  # needed, besides good health, to count as recovered
     needs_model: bool = False
+    needs_injection: bool = False  # it acts inside the computer, by the `inject` command
+
+
+def _flip(target: Injection, *detected_by: Event) -> Fault:
+    """One bit of memory. The first event says that it was mended."""
+
+    def cause(injector: Injector, frames: Frames) -> Iterator[bytes]:
+        return _commanding(frames, [injector.injection(target), *[b""] * _FLIP_CYCLES])
+
+    return Fault(cause, detected_by, detected_by[0], target == Injection.FLIP_MODEL, needs_injection=True)
 
 
 FAULTS = {
@@ -217,14 +224,12 @@ FAULTS = {
     "attitude": Fault(_attitude, (Event.ATTITUDE_SUSPECT,)),
     "clock": Fault(_clock, (Event.CLOCK_JUMP,)),
     "outage": Fault(_outage, (Event.SENSOR_SILENT,)),
-    "model-flip": Fault(
-        _flip(Injection.FLIP_MODEL), (Event.MODEL_RESTORED, Event.MODEL_LOST), Event.MODEL_RESTORED, True
-    ),
-    "track-flip": Fault(_flip(Injection.FLIP_TRACK), (Event.TRACK_RESTORED, Event.TRACK_LOST), Event.TRACK_RESTORED),
-    "solver-flip": Fault(_flip(Injection.FLIP_JOB), (Event.JOB_RESTARTED,)),
-    "reset": Fault(_flip(Injection.FLIP_CONTROL), (Event.BOOTED,), Event.BOOTED),
-    "upload": Fault(_upload, (Event.MODEL_INVALID, Event.UPLOAD_INCOMPLETE), Event.MODEL_ACTIVATED, True),
-    "overload": Fault(_overload, (Event.SHEDDING,)),
+    "model-flip": _flip(Injection.FLIP_MODEL, Event.MODEL_RESTORED, Event.MODEL_LOST),
+    "track-flip": _flip(Injection.FLIP_TRACK, Event.TRACK_RESTORED, Event.TRACK_LOST),
+    "solver-flip": _flip(Injection.FLIP_JOB, Event.JOB_RESTARTED),
+    "reset": _flip(Injection.FLIP_CONTROL, Event.BOOTED),
+    "upload": Fault(_upload, (Event.MODEL_INVALID, Event.UPLOAD_INCOMPLETE), Event.MODEL_ACTIVATED, needs_model=True),
+    "overload": Fault(_overload, (Event.SHEDDING,), needs_injection=True),
 }
 
 

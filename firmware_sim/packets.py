@@ -95,9 +95,21 @@ class Packet:
         return self.fields[name]
 
     def label(self, name: str) -> str:
-        """The name of an enumerated field's value, such as `ok` for an orbit's `status`."""
-        labels = next(field.labels for field in DEFINITIONS[self.kind].fields if field.name == name)
-        return next((label.name.lower() for label in labels if label == self[name]), str(self[name]))
+        return label_of(self.kind, name, self[name])
+
+
+def covariance_of(fields: NDArray[np.void] | np.void) -> NDArray[np.float64]:
+    """Matrices (..., 6, 6) from the upper triangles in the fields of orbit or mixand packets."""
+    triangles, (rows, columns) = fields["covariance"], np.triu_indices(6)
+    matrices = np.empty((*triangles.shape[:-1], 6, 6))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = triangles
+    return matrices
+
+
+def label_of(kind: Kind, name: str, value: int) -> str:
+    """The name of an enumerated field's value, such as `ok` for an orbit's `status`."""
+    labels = next(field.labels for field in DEFINITIONS[kind].fields if field.name == name)
+    return next((label.name.lower() for label in labels if label == value), str(value))
 
 
 class Decoder:

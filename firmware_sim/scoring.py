@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from firmware_sim.faults import FAULTS
 from firmware_sim.log import FlightLog
-from firmware_sim.packets import Kind
+from firmware_sim.packets import Kind, covariance_of
 from firmware_sim.sky import Sky, seen_from
 from onboard.constants import ARCSEC
 from onboard.flight.events import Shedding
@@ -40,14 +40,6 @@ class FaultTally:
     injected: int = 0
     detected: int = 0
     recovered: int = 0
-
-
-def covariance_of(packets: NDArray[np.void] | np.void) -> Floats:
-    """Matrices (..., 6, 6) from the upper triangles in orbit or mixand packets."""
-    triangles, (rows, columns) = packets["covariance"], np.triu_indices(6)
-    matrices = np.empty((*triangles.shape[:-1], 6, 6))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = triangles
-    return matrices
 
 
 def score_orbits(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -> Score:

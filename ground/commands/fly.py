@@ -1,29 +1,163 @@
-from typing import Annotated
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ground import console
+from ground.commands._computer import Record, with_computer_options
+from ground.commands._groups import option_group
+from ground.commands._observations import read_files, with_read_options
+from ground.errors import InputError
+from ground.files import check_outputs
+from ground.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from firmware_sim.config import FlightConfig
+    from ground.flight import Flight, FlyOptions
+    from onboard import Model
+
+EXIT_FAILED = 1
 
 
+def _sky_options(
+    minutes: Annotated[float | None, typer.Option(help="How long to fly a scenario. Default: 10.")] = None,
+    objects: Annotated[int | None, typer.Option(help="How many are in its sky. Default: 1000.")] = None,
+    crosslink: Annotated[bool, typer.Option("--crosslink", help="Its second observer sends tracklets.")] = False,
+    fov: Annotated[float | None, typer.Option(metavar="DEG", help="The side of the square field. Default: 8.")] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Frames a second, 1 to 10. Default: 5.")] = None,
+    pointing: Annotated[str | None, typer.Option(metavar="belt|zenith|anti-sun", help="Where it looks.")] = None,
+    false_detections: Annotated[float | None, typer.Option(metavar="MEAN", help="In a frame. Default: 20.")] = None,
+    missed: Annotated[float | None, typer.Option(metavar="SHARE", help="Of true detections. Default: 0.05.")] = None,
+) -> dict[str, Any]:
+    """The arguments of `fly` that were given."""
+    sensor = {"field_of_view_deg": fov, "frame_rate_hz": rate, "pointing": pointing}
+    sensor |= {"false_per_frame": false_detections, "missed_share": missed}
+    return _given(minutes=minutes, objects=objects, crosslink=crosslink or None, sensor=_given(**sensor) or None)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@with_computer_options
+@with_read_options
+@option_group("sky", _sky_options)
 def command(
-    source: Annotated[str, typer.Argument(metavar="SCENARIO")],
-    model: str | None = None,
-    minutes: float = 10,
-    objects: int = 1000,
-    faults: str = "none",
-    crosslink: bool = False,
-    seed: int = 0,
-    as_json: Annotated[bool, typer.Option("--json")] = False,
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="geo, gnss, leo, a scenario's TOML, observations, or a recording.")
+    ],
+    *,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="Default: a built-in scenario's own, else none.")
+    ] = None,
+    faults: Annotated[
+        str, typer.Option(metavar="all|NAME,...", help="Inject these, one every ten seconds or so.")
+    ] = "",
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    sky: dict[str, Any],
+    board: Annotated[str | None, typer.Option(metavar="cortex-m7", help="Run the computer on an emulated one.")] = None,
+    connect: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Use a running computer: udp:[HOST:]PORT, serial:DEVICE[@BAUD]."),
+    ] = None,
+    real_time: Annotated[bool, typer.Option("--real-time", help="That computer keeps its own time.")] = False,
+    record: Record = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with the timeline.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="An object for each orbit, then the summary.")] = False,
+    config: "FlightConfig",
+    reading: ReadOptions,
 ) -> None:
-    """Run the flight computer against a simulated star tracker, and score it."""
-    from ground.flight import FlyOptions, fly
-    from onboard import load_model, shipped_models
+    """Run the flight computer on a simulated star tracker and score it, or play a file to it."""
+    from firmware_sim.recording import is_recording
+    from ground.flight import FlyOptions
+    from ground.simulation import built_in_scenarios
 
-    model = model or (f"{source}-wdr" if f"{source}-wdr" in shipped_models() else "none")
+    check_outputs([record, report], [source, model])
+    options = FlyOptions(
+        config=config, faults=faults, seed=seed, board=board, connect=connect, real_time=real_time, record=record
+    )
+    path = Path(source)
+    is_file = source == "-" or path.is_file() or path.is_fifo() or bool(path.suffix)
+    if source in built_in_scenarios() or path.suffix.lower() == ".toml" or not is_file:
+        if reading != ReadOptions():
+            raise InputError("options such as --sigma and --site are for observation files. A scenario states its own.")
+        flight = _fly_scenario(
+            source, model or (f"{source}-wdr" if source in built_in_scenarios() else None), options, sky
+        )
+    elif sky:
+        raise InputError("options such as --minutes and --rate are for scenarios. A file is played whole.", source)
+    elif path.is_file() and is_recording(path):
+        if model or faults or record or report:
+            raise InputError("a recording is replayed as it was. Leave out --model, --faults, --record and --report.")
+        _replay(path, options, as_json)
+        return
+    else:
+        flight = _fly_file(source, model, options, reading)
+    _show(flight, report, as_json)
+
+
+def _load(model: str | None) -> "Model | None":
+    from onboard import load_model
+
+    return None if model in (None, "none") else load_model(str(model))
+
+
+def _fly_scenario(source: str, model: str | None, options: "FlyOptions", sky: dict[str, Any]) -> "Flight":
+    from ground.flight import fly
+
     with console.progress_bar() as progress:
-        chosen, options = None if model == "none" else load_model(model), FlyOptions(faults=faults, seed=seed)
-        flight = fly(source, chosen, options, minutes=minutes, objects=objects, crosslink=crosslink, progress=progress)
+        return fly(source, _load(model), options, progress=progress, **sky)
+
+
+def _fly_file(source: str, model: str | None, options: "FlyOptions", reading: ReadOptions) -> "Flight":
+    from ground.flight.flying import busiest_observer, fly_observations
+
+    loaded, observations = _load(model), read_files([source], reading)
+    if len(observations.observer_names) > 1:
+        name = observations.observer_names[busiest_observer(observations)]
+        console.note(
+            f"note: a flight computer has one sensor, so only the observer with most samples is played: {name}"
+        )
+    with console.progress_bar() as progress:
+        return fly_observations(observations, loaded, options, name=Path(source).name, progress=progress)
+
+
+def _replay(path: Path, options: "FlyOptions", as_json: bool) -> None:
+    from ground.flight import replay_flight
+
+    result = replay_flight(path, options)
     if as_json:
+        console.print_json(asdict(result))
+    elif result.first_difference is None:
+        print(f"Replayed {result.cycles:,} cycles: all {result.telemetry_bytes:,} bytes of telemetry are the same.")
+    else:
+        print(f"Replayed {result.cycles:,} cycles: the telemetry first differs in cycle {result.first_difference:,}.")
+    if result.first_difference is not None:
+        console.note("note: the same bytes need the same release, key and kind of processor")
+        raise typer.Exit(EXIT_FAILED)
+
+
+def _show(flight: "Flight", report: Path | None, as_json: bool) -> None:
+    from ground.flight import tables
+
+    if as_json:
+        for record in flight.records():
+            console.print_json(record)
         console.print_json(flight.summary())
     else:
-        console.print_table(f"Flight of {flight.name}", ("", ""), flight.headlines().items())
+        if flight.score is None:
+            console.print_table("Final orbits", tables.ORBIT_HEADINGS, tables.orbit_rows(flight))
+        if flight.log.faults:
+            console.print_table("Faults", tables.FAULT_HEADINGS, tables.fault_rows(flight))
+        console.print_table(
+            f"Flight of {flight.name}", ("model", flight.model_name or "none"), flight.headlines().items()
+        )
+    if report:
+        from ground.flight.report import write_flight_report
+
+        write_flight_report(flight, report)
+        console.note(f"wrote {report}")
+    if flight.score is None and not len(flight.orbits):
+        console.note("no track was found: that takes four detections along a line, and an orbit takes five seconds")
+        raise typer.Exit(EXIT_FAILED)

@@ -1,6 +1,8 @@
-"""Flights: the flight computer against a simulated sky or an observation file, with the result scored."""
+"""Flights: the flight computer against a simulated sky, an observation file or a recording."""
 
-from ground.flight.flying import FlyOptions, fly, fly_observations
+from ground.flight.flying import FlyOptions, fly, fly_observations, replay_flight
 from ground.flight.result import Flight
+from ground.flight.serving import serve_computer
+from ground.flight.xtce import xtce_document
 
-__all__ = ["Flight", "FlyOptions", "fly", "fly_observations"]
+__all__ = ["Flight", "FlyOptions", "fly", "fly_observations", "replay_flight", "serve_computer", "xtce_document"]

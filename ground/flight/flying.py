@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,17 +11,20 @@ from typing import Any
 import numpy as np
 
 from firmware_sim.bench import run_flight, tracklets_from
+from firmware_sim.board import Board
 from firmware_sim.computer import FlightComputer, allocation_count
 from firmware_sim.config import FlightConfig
 from firmware_sim.faults import choose_faults
 from firmware_sim.links import Computer, Lockstep, RealTime, connect
 from firmware_sim.log import FlightLog
+from firmware_sim.packets import Kind
 from firmware_sim.playback import Playback
-from firmware_sim.recording import Recorder
+from firmware_sim.recording import Recorder, Replay, replay
 from firmware_sim.scoring import score_orbits
 from firmware_sim.sensor import Sensor
 from ground.console import Progress, no_progress
 from ground.errors import InputError
+from ground.export.library import start_board
 from ground.files import replacing
 from ground.flight.result import Flight
 from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
@@ -29,12 +32,14 @@ from ground.observations import Observations
 from ground.simulation import Scenario, load_scenario
 from onboard import Model
 from onboard.artifact import InputMap
-from onboard.flight.computer import arena_bytes
 from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES
 
+BOARDS = ("cortex-m7",)
 LONGEST_MINUTES = 7 * 24 * 60
 MOST_OBJECTS = 100_000
-MOST_OBJECT_MINUTES = 200_000_000  # bounds the memory of the truth
+MOST_OBJECT_MINUTES = 20_000_000  # bounds the memory of the truth
+
+_PROGRESS_STEPS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +63,10 @@ class FlyOptions:
             raise InputError("only the computer's end knows its store. Record there, with `shortarc serve --record`.")
         if self.seed < 0:
             raise InputError(f"the seed must be 0 or more, not {self.seed}.")
+        if self.board not in (None, *BOARDS):
+            raise InputError(f"there is no board {self.board!r}. Choose {' or '.join(BOARDS)}.")
+        if self.config.mixands and (self.board or self.connect):
+            raise InputError("--mixture is for the computer in this process. Elsewhere, `serve --mixture` has it.")
         choose_faults(self.faults)
 
 
@@ -141,16 +150,15 @@ def _run(
     crosslink: Iterator[bytes] | None,
     progress: Progress,
 ) -> Flight:
-    faults, content = choose_faults(options.faults), b"" if model is None else _flyable(model)
+    faults, content = choose_faults(options.faults), b"" if model is None else flyable(model)
     slot_bytes = max(options.config.model_slot_bytes, len(content))
     config = replace(options.config, model_slot_bytes=slot_bytes, allow_injection=bool(faults))
-
-    def watch(log: FlightLog) -> None:
-        progress("flying", log.cycle / cycle_count)
-
-    progress("starting the flight computer", 0.0)
+    progress("starting the flight computer (the first time, this compiles it)", 0.0)
     with ExitStack() as stack:
-        computer = _start(config, options, stack)
+        recording = options.record and stack.enter_context(replacing(options.record))
+        computer = device = stack.enter_context(closing(_start(config, options)))
+        if recording:
+            computer = stack.enter_context(closing(Recorder(device, config, recording)))
         allocations, started = allocation_count(), time.perf_counter()
         log = run_flight(
             computer,
@@ -161,14 +169,36 @@ def _run(
             faults=faults,
             seed=options.seed,
             crosslink=crosslink,
-            watch=watch,
+            watch=_watcher(progress, cycle_count),
         )
         wall_time_s, allocations = time.perf_counter() - started, allocation_count() - allocations
-    counted = None if options.board or options.connect else allocations
-    return Flight(name, model and model.name, config, log, None, arena_bytes(config.to_bytes()), counted, wall_time_s)
+    return Flight(
+        name=name,
+        model_name=None if model is None else model.name,
+        log=log,
+        config=None if options.connect else config,
+        allocations=None if options.board or options.connect else allocations,
+        instructions=device.instructions[-log.cycle :] if isinstance(device, Board) else None,
+        wall_time_s=wall_time_s,
+    )
 
 
-def _flyable(model: Model) -> bytes:
+def _watcher(progress: Progress, cycle_count: int) -> Callable[[FlightLog], None]:
+    """The counts in the text change only a few times, since off a terminal each change is a line."""
+    step, activity = 0, "flying"
+
+    def watch(log: FlightLog) -> None:
+        nonlocal step, activity
+        if step < (step := _PROGRESS_STEPS * log.cycle // cycle_count):
+            minute, orbits = log.cycle / (60 * CYCLES_PER_SECOND), log.counts[Kind.ORBIT]
+            activity = f"flying: minute {minute:,.1f}, {orbits:,} orbits, {len(log.faults):,} faults"
+        progress(activity, log.cycle / cycle_count)
+
+    return watch
+
+
+def flyable(model: Model) -> bytes:
+    """Its bytes, if a flight computer can use it."""
     if model.header["input_map"] != InputMap.TRACK:
         raise InputError("not a model for tracks of angles. Use one made by `shortarc train`.", model.name)
     if len(model) > MAX_MODEL_BYTES:
@@ -176,14 +206,20 @@ def _flyable(model: Model) -> bytes:
     return bytes(model)
 
 
-def _start(config: FlightConfig, options: FlyOptions, stack: ExitStack) -> Computer:
-    recording = options.record and stack.enter_context(replacing(options.record))
-    computer: Computer
+def _start(config: FlightConfig, options: FlyOptions) -> Computer:
     if options.connect:
-        computer = (RealTime if options.real_time else Lockstep)(connect(options.connect))
-    elif options.board:
-        raise InputError("there is no board yet")
-    else:
-        computer = FlightComputer(config)
-    stack.enter_context(closing(computer))
-    return stack.enter_context(closing(Recorder(computer, config, recording))) if recording else computer
+        return (RealTime if options.real_time else Lockstep)(connect(options.connect))
+    config.check_budget()
+    return start_board(config) if options.board else FlightComputer(config)
+
+
+def replay_flight(path: str | Path, options: FlyOptions | None = None) -> Replay:
+    """Feed a recording to a new computer, and compare what it sends. Of the options, the key and the board count."""
+    options = options or FlyOptions()
+
+    def start(config: FlightConfig, store: bytes) -> Computer:
+        if options.connect or (options.board and any(store)):
+            raise InputError("a replay needs the computer as it was at the start. Replay it in this process.", path)
+        return start_board(config) if options.board else FlightComputer(config, store)
+
+    return replay(path, options.config.key, start)

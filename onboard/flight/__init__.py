@@ -1,1 +1,1 @@
-"""The flight computer's logic: packets, linking, scheduling, the model bank and checkpoints. `computer` is the way in."""
+"""The flight computer's logic: packets, linking, scheduling, models and checkpoints. `computer` is the way in."""

@@ -1,5 +1,6 @@
-"""Two model slots. An upload only ever writes the inactive one, so nothing that goes wrong can touch the active model."""
+"""Two model slots. An upload only ever writes the inactive one, so nothing that goes wrong can touch the other."""
 
+from onboard.byte_order import adopt
 from onboard.flight.blocks import block_at, checksum, copy_block
 from onboard.flight.codec import report
 from onboard.flight.events import Event
@@ -7,8 +8,9 @@ from onboard.flight.packets import DEFINITIONS, FIRST_APID, Kind, cell_type
 from onboard.flight.state import DURABLE, Spare
 from onboard.flight.work import SEALED_BYTES_PER_UNIT, VALIDATED_BYTES_PER_UNIT
 from onboard.jit import compiled
-from onboard.loader import LoadStatus, validate
+from onboard.loader import LoadStatus
 from onboard.memory import Bytes, Record, record_reader
+from onboard.training_range import is_track_model
 
 MODEL_START = 8  # in its slot, after the place of a block's seal
 STORED_MODELS_OFFSET = 2 * DURABLE.itemsize
@@ -51,7 +53,10 @@ def obey_bank(computer: Record, bank: Bytes, store: Record, kind: int, items_at:
             report(port, Event.UPLOAD_INCOMPLETE, durable.uploaded)
             return
         computer.work += durable.uploaded // VALIDATED_BYTES_PER_UNIT
-        _stage(computer, block_at(bank, 0), store, validate(bank[start : start + durable.uploaded]))
+        model = bank[start : start + durable.uploaded]
+        verdict = adopt(model)
+        is_other_kind = verdict == LoadStatus.OK and not is_track_model(model)
+        _stage(computer, block_at(bank, 0), store, LoadStatus.UNKNOWN_KIND if is_other_kind else verdict)
     elif kind == Kind.ACTIVATE and durable.spare == Spare.STAGED:
         had_model = durable.model_length[durable.active] > 0
         durable.active, durable.spare = spare, Spare.PREVIOUS.value if had_model else Spare.EMPTY.value

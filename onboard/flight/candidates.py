@@ -4,8 +4,6 @@ A lone detection is a sighting. Two that an object could have made start a chain
 line opens a track. The rings overwrite their oldest entries.
 """
 
-import numpy as np
-
 from onboard.flight.pool import feed, open_slot
 from onboard.flight.sightline import acceleration_sigma
 from onboard.flight.state import (
@@ -94,7 +92,7 @@ def _nearest_chain(computer: Record, direction: Vector) -> int:
         if chain.hits == 0 or now - chain.frame[0] >= RECENT_FRAMES or chain.frame[chain.hits - 1] == now:
             continue
         first_s, last_s = times_s[chain.frame[0] & _RECENT], times_s[chain.frame[chain.hits - 1] & _RECENT]
-        first, last = _hit_of(chain, np.int64(0)), _hit_of(chain, chain.hits - 1)
+        first, last = _hit_of(chain, 0), _hit_of(chain, chain.hits - 1)
         reach = (time_s - last_s) / (last_s - first_s)
         miss = subtract(direction, add_scaled(last, subtract(last, first), reach))
         bend = 0.5 * acceleration_sigma(computer.config.max_rate_rad_s) * (time_s - last_s) * (time_s - first_s)

@@ -19,7 +19,7 @@ from onboard.jit import compiled
 from onboard.memory import Bytes, Record, layout, record_reader
 
 BUFFER_BYTES = 1792  # holds the longest packet
-NO_VALUE = np.int64(0)  # not a literal, which would compile its callee once more
+NO_VALUE = 0  # of an event
 INCOMPLETE = 0
 INVALID = -1
 
@@ -29,6 +29,7 @@ _UNSEGMENTED = 0xC0
 _FLOAT32 = 0x10  # in the tables: a flag beside a cell's width
 _WIDTH = 0x0F
 _CELL_BYTES = 8
+_ROOM_BYTES = 512
 
 
 def _widths(fields: tuple[Field, ...]) -> list[int]:
@@ -143,6 +144,12 @@ def unpack(port: Record, at: int, kind: int, item: int) -> int:
 
 
 @compiled
+def has_room(port: Record) -> bool:
+    """Whether an orbit or a mixand can be sent, and the events that may follow it."""
+    return port.output_length + _ROOM_BYTES <= BUFFER_BYTES
+
+
+@compiled
 def send(port: Record, kind: Kind) -> None:
     """Encode `port.sending` as telemetry. A packet that does not fit is counted and dropped."""
     own_row, item_row = kind.value, kind.value + _KINDS
@@ -153,7 +160,7 @@ def send(port: Record, kind: Kind) -> None:
         port.unsent += 1
         return
     header = (FIRST_APID + own_row) << 32 | _UNSEGMENTED << 24 | port.sequence[own_row] << 16
-    _append(port, header | (length - HEADER_BYTES - 1), np.int64(HEADER_BYTES))
+    _append(port, header | (length - HEADER_BYTES - 1), HEADER_BYTES)
     port.sequence[own_row] = (port.sequence[own_row] + 1) & (SEQUENCE_COUNTS - 1)
     cell = 0
     for part in range(items + 1):
@@ -166,7 +173,7 @@ def send(port: Record, kind: Kind) -> None:
                 bits = _as_bits32(port.sending, offset).value
             _append(port, bits, _ROWS[row, column] & _WIDTH)
             cell += 1
-    _append(port, crc16(port.output, start, port.output_length), np.int64(CRC_BYTES))
+    _append(port, crc16(port.output, start, port.output_length), CRC_BYTES)
 
 
 @compiled

@@ -4,18 +4,15 @@
 `config` (one `onboard.flight.state.CONFIG`), start at multiples of 8 bytes.
 """
 
-import math
 import zlib
 from enum import IntEnum
 
-import numpy as np
-
-from onboard.flight.bank import MODEL_START, STORED_MODELS_OFFSET, sealed_bytes
+from onboard.flight.bank import STORED_MODELS_OFFSET, sealed_bytes
 from onboard.flight.blocks import block_at, checksum, clear_block, copy_block, load_block
 from onboard.flight.candidates import SIGHTINGS_PER_DETECTION
 from onboard.flight.codec import report
 from onboard.flight.events import Event
-from onboard.flight.solver import JOB_BYTES, NO_SLICE, finish_slice, job_at, plan_slice
+from onboard.flight.solver import work_on_orbit
 from onboard.flight.state import (
     CHAIN_BYTES,
     COMPUTER_BYTES,
@@ -23,9 +20,11 @@ from onboard.flight.state import (
     DURABLE_BYTES,
     EXCHANGE,
     GATE_BYTES,
+    JOB_BYTES,
     MAX_DETECTIONS,
     MAX_MODEL_BYTES,
     MAX_TRACKS,
+    MIXING_BYTES,
     SIGHTING_BYTES,
     SLOT,
     SLOT_BYTES,
@@ -37,12 +36,13 @@ from onboard.flight.state import (
 )
 from onboard.flight.upkeep import begin_cycle, end_cycle, seal_and_save, stored_slot, watch_sensor
 from onboard.flight.uplink import receive
+from onboard.flight.work import LEAST_FREE_UNITS, SEALED_BYTES_PER_UNIT
 from onboard.jit import compiled
 from onboard.memory import Bytes, Record
+from onboard.mixture.plane import MAX_MIXANDS
 from onboard.points import POINT
-from onboard.solve import resume_from, solve
-from onboard.track import MAX_CAPACITY, MIN_CAPACITY, OBSERVER, TRACK, track_at, track_bytes
-from onboard.workspace import workspace_at, workspace_bytes
+from onboard.track import MAX_CAPACITY, MIN_CAPACITY, OBSERVER, TRACK, track_bytes
+from onboard.workspace import workspace_bytes
 
 STALLED = -1  # from `step`: do not kick the watchdog
 WATCHDOG_CYCLES = 3
@@ -59,6 +59,7 @@ class BootError(IntEnum):
     BANK_TOO_SMALL = 3
     STORE_TOO_SMALL = 4
     MISALIGNED = 5
+    BUDGET_TOO_SMALL = 6  # `work_per_cycle` would go on checking this much memory, and leave too little for orbits
 
 
 @compiled
@@ -79,7 +80,8 @@ def _is_valid(config: Record) -> bool:
         and 1 <= config.max_detections <= MAX_DETECTIONS
         and MIN_CAPACITY <= config.track_points <= MAX_CAPACITY
         and 0 <= config.model_slot_bytes <= MAX_MODEL_BYTES
-        and config.work_per_cycle > 0
+        and 0 <= config.satellite < 1 << 16
+        and 0 <= config.mixands <= MAX_MIXANDS
         and 0.0 < config.max_rate_rad_s <= 1.0
         and config.coast_s > 0.0
         and config.report_s > 0.0
@@ -96,7 +98,7 @@ def _block_sizes(config: Record) -> tuple[int, int, int]:
     track = track_bytes(config.track_points)
     return (
         COMPUTER_BYTES + config.tracks * GATE_BYTES + candidates,
-        JOB_BYTES + track + workspace_bytes(config.track_points),
+        JOB_BYTES + track + workspace_bytes(config.track_points) + (MIXING_BYTES if config.mixands > 0 else 0),
         SLOT_BYTES + track + (_EXCHANGE_BYTES if config.satellite != 0 else 0),
     )
 
@@ -117,6 +119,13 @@ def store_bytes(config: Bytes) -> int:
 
 
 @compiled
+def least_work(config: Bytes) -> int:
+    """The least `work_per_cycle`: every cycle goes over the arena, and over the bank or its stored copy, twice."""
+    arena_size, bank_size, _ = _sizes(config)
+    return 2 * (arena_size + bank_size) // SEALED_BYTES_PER_UNIT + LEAST_FREE_UNITS
+
+
+@compiled
 def boot(config: Bytes, arena: Bytes, bank: Bytes, store: Bytes) -> int:
     """Start afresh, with the models and tracks of the store's checkpoint if it has one. Returns a BootError's value."""
     if (config.ctypes.data | arena.ctypes.data | bank.ctypes.data | store.ctypes.data) & 7 != 0:
@@ -124,6 +133,8 @@ def boot(config: Bytes, arena: Bytes, bank: Bytes, store: Bytes) -> int:
     arena_size, bank_size, store_size = _sizes(config)
     if arena_size == 0:
         return BootError.BAD_CONFIG.value
+    if config_at(config, 0).work_per_cycle < least_work(config):
+        return BootError.BUDGET_TOO_SMALL.value
     if len(arena) < arena_size:
         return BootError.ARENA_TOO_SMALL.value
     if len(bank) < bank_size:
@@ -164,11 +175,11 @@ def _restore(computer: Record, store: Record) -> None:
         restored += slot.phase != Phase.FREE
     durable.slot_layout = slot_layout
     report(computer.port, Event.BOOTED, restored)
-    seal_and_save(computer, store, np.bool_(True))
+    seal_and_save(computer, store, True)
 
 
 @compiled
-def _is_sound(arena: Bytes) -> bool:
+def is_sound(arena: Bytes) -> bool:
     """Whether the computer's own block, which says where all else is, has its seal."""
     computer = computer_at(arena, 0)
     return (
@@ -184,30 +195,25 @@ def step(arena: Bytes, bank: Bytes, store: Bytes, inbox: Bytes, outbox: Bytes) -
 
     Output that does not fit waits for the next cycle. After WATCHDOG_CYCLES stalls in a row, call `boot`.
     """
-    if not _is_sound(arena):
+    if not is_sound(arena):
         return STALLED
-    computer, stored = computer_at(arena, 0), block_at(store, 0)
-    begin_cycle(computer, block_at(bank, 0), stored)
-    receive(computer, bank, stored, inbox)
-    watch_sensor(computer)
+    computer = computer_at(arena, 0)
+    take_input(computer, bank, store, inbox)
+    work_on_orbit(computer, bank)
+    return end_cycle(computer, bank, store, outbox)
 
-    job = job_at(arena, computer.control_bytes)
-    evaluations = plan_slice(computer, job)
-    if evaluations != NO_SLICE:
-        work, active = workspace_at(job, JOB_BYTES + computer.track_bytes), computer.durable.active
-        start = active * computer.model_bytes + MODEL_START
-        model = bank[start : start + (computer.durable.model_length[active] if job.model != 0 else 0)]
-        if job.evaluations > 0:
-            resume_from(work, job.solution)
-        solve(track_at(job, JOB_BYTES), work, model, job.stage, math.nan, evaluations, job.solution)
-        finish_slice(computer, job, evaluations)
-    return end_cycle(computer, block_at(bank, 0), stored, outbox)
+
+@compiled
+def take_input(computer: Record, bank: Bytes, store: Bytes, inbox: Bytes) -> None:
+    begin_cycle(computer, block_at(bank, 0), block_at(store, 0))
+    receive(computer, bank, block_at(store, 0), inbox)
+    watch_sensor(computer)
 
 
 @compiled
 def checkpoint(arena: Bytes, store: Bytes) -> bool:
     """Save everything, straight after a `step`, before a planned stop. False if the computer has stalled."""
-    is_sound = _is_sound(arena)
-    if is_sound:
-        seal_and_save(computer_at(arena, 0), block_at(store, 0), is_sound)
-    return is_sound
+    if not is_sound(arena):
+        return False
+    seal_and_save(computer_at(arena, 0), block_at(store, 0), True)
+    return True

@@ -5,8 +5,6 @@ A match here is only a proposal, by geometry. The solver keeps it if the joint f
 
 import math
 
-import numpy as np
-
 from onboard.flight.blocks import block_at, copy_block
 from onboard.flight.codec import report, send
 from onboard.flight.events import Event
@@ -34,7 +32,7 @@ _MISS_SIGMAS = 5.0
 _LEAST_POINTS, _LEAST_SPAN_S = 4, 15.0  # with less, too many lines of sight that merely cross would fit
 _TRACKLET = cell_type(DEFINITIONS[Kind.TRACKLET].fields)
 _TRACKLET_BYTES = _TRACKLET.itemsize
-_TRACKLET_APID = np.int64(FIRST_APID + Kind.TRACKLET)
+_TRACKLET_APID = FIRST_APID + Kind.TRACKLET
 _tracklet_at = record_reader(_TRACKLET)
 
 
@@ -50,7 +48,7 @@ def share(computer: Record, slot: Record, direction: Vector, observer_km: Vector
             count, exchange.spacing_s = count // 2, 2.0 * exchange.spacing_s
             for index in range(1, count):
                 offset = index * SHARED_POINT_BYTES
-                copy_block(block_at(exchange, offset), block_at(exchange, 2 * offset), np.int64(SHARED_POINT_BYTES))
+                copy_block(block_at(exchange, offset), block_at(exchange, 2 * offset), SHARED_POINT_BYTES)
         point = shared_point_at(exchange, count * SHARED_POINT_BYTES)
         point.time_s, point.sigma_rad = time_s, sigma_rad
         store(point.direction, direction)

@@ -21,6 +21,7 @@ class Event(IntEnum):
     TRACK_EVICTED = 22
     TRACK_JOINED = 23
     JOIN_REFUSED = 24
+    NO_MIXTURE = 25
     TRACK_RESTORED = 30
     TRACK_LOST = 31
     JOB_RESTARTED = 32
@@ -57,6 +58,7 @@ EVENT_MEANINGS = {
     Event.TRACK_EVICTED: ("The pool was full, so a coasting track was closed early.", "track"),
     Event.TRACK_JOINED: ("The joint fit supported another satellite's tracklet.", "track"),
     Event.JOIN_REFUSED: ("The joint fit did not support a tracklet.", "track"),
+    Event.NO_MIXTURE: ("A final orbit gets no mixture: it was shed, or no admissible orbit fits.", "track"),
     Event.TRACK_RESTORED: ("A track slot failed its checksum and was read back from the checkpoint.", "slot"),
     Event.TRACK_LOST: ("A track slot failed its checksum and had no checkpoint.", "slot"),
     Event.JOB_RESTARTED: ("The solver's memory failed its checksum; its work was begun again.", ""),
@@ -68,7 +70,7 @@ EVENT_MEANINGS = {
     Event.UPLOAD_TOO_LARGE: ("The model does not fit a slot, or a chunk passes its end.", "bytes allowed"),
     Event.UPLOAD_GAP: ("A chunk came before its turn and was dropped.", "offset wanted"),
     Event.UPLOAD_INCOMPLETE: ("`upload_end` came before the last chunk.", "offset wanted"),
-    Event.MODEL_INVALID: ("The loader refused the uploaded model.", "the loader's code"),
+    Event.MODEL_INVALID: ("The loader refused the uploaded model, or it is not one for tracks.", "the loader's code"),
     Event.MODEL_STAGED: ("The uploaded model is valid and stored.", "model"),
     Event.MODEL_ACTIVATED: ("The staged model is now active.", "model"),
     Event.MODEL_ROLLED_BACK: ("The previous model is active again.", "model"),
@@ -79,7 +81,7 @@ class Shedding(IntEnum):
     """What is given up under overload. Each level includes those before it."""
 
     NOTHING = 0
-    INTERIM_ORBITS = 1
+    INTERIM_ORBITS = 1  # and mixtures
     REFINEMENT = 2
     NEW_TRACKS = 3
     FRAMES = 4

@@ -72,7 +72,7 @@ def _absorb(hasher: Record, byte: int) -> None:
 
 @compiled
 def has_valid_tag(hasher: Record, key: Bytes, data: Bytes, start: int, stop: int) -> bool:
-    """Whether the TAG_BYTES at `stop` begin the HMAC of `data[start:stop]`. The time taken does not tell how many do."""
+    """Whether the TAG_BYTES at `stop` begin the HMAC of `data[start:stop]`. The time taken gives nothing away."""
     for outer in range(2):
         hasher.length = 0
         for index in range(8):

@@ -25,7 +25,7 @@ _AMBIGUOUS = 2  # claims
 
 _FRAME = cell_type(DEFINITIONS[Kind.FRAME].fields)
 _FRAME_BYTES = _FRAME.itemsize
-_FRAME_KIND, _FIRST_ITEM = np.int64(Kind.FRAME), np.int64(0)
+_FRAME_KIND, _FIRST_ITEM = Kind.FRAME.value, 0
 _frame_at = record_reader(_FRAME)
 _detection_at = record_reader(cell_type(DEFINITIONS[Kind.FRAME].item))
 

@@ -142,6 +142,7 @@ _ORBIT = (
 )
 _MIXAND = (
     _TRACK,
+    Field("status", "u1", "of the whole mixture", labels=tuple(Status)),
     Field("index", "u1", "from 0"),
     Field("mixands", "u1", "how many the mixture has"),
     Field("weight", "f8", "the weights sum to 1"),
@@ -166,7 +167,7 @@ _HOUSEKEEPING = (
     Field("unsent", "u4", "packets dropped since boot because the downlink was full"),
     Field("peak_work", "u4", "work units of the busiest cycle since the last report"),
     Field("tracks", "u2", "slots in use"),
-    Field("waiting", "u2", "closed tracks that await their orbit"),
+    Field("waiting", "u2", "closed tracks that await their orbit or mixture"),
     Field("shedding", "u1", "what is being given up", labels=tuple(Shedding)),
 )
 _UPLOAD_BEGIN = (

@@ -1,7 +1,5 @@
 """The fixed pool of tracks: opening, feeding, closing and evicting them."""
 
-import numpy as np
-
 from onboard.flight.codec import report
 from onboard.flight.crosslink import share
 from onboard.flight.events import Event
@@ -65,7 +63,7 @@ def feed(computer: Record, slot: Record, frame: int, direction: Vector) -> None:
     observer_km = places[recent, 0], places[recent, 1], places[recent, 2]
     slot.seal = UNSEALED
     update(slot.filter, time_s, direction, sigma_rad, computer.config.max_rate_rad_s)
-    push(track_at(slot, SLOT_BYTES), time_s, direction, observer_km, sigma_rad, np.int64(OWN_SENSOR))
+    push(track_at(slot, SLOT_BYTES), time_s, direction, observer_km, sigma_rad, OWN_SENSOR)
     if computer.config.satellite != 0:
         share(computer, slot, direction, observer_km, sigma_rad)
 

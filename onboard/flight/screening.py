@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from onboard.flight.codec import NO_VALUE, report
 from onboard.flight.events import Event
 from onboard.flight.packets import FIRST_APID, SEQUENCE_COUNTS, Kind
@@ -13,7 +11,7 @@ from onboard.jit import compiled
 from onboard.memory import Record
 from onboard.vectors import add, add_scaled, norm, store, subtract, vector
 
-FRAME_APID = np.int64(FIRST_APID + Kind.FRAME)
+FRAME_APID = FIRST_APID + Kind.FRAME
 ADOPTION_CYCLES = 100  # a jumped clock that stays this long is followed
 
 _LARGEST_TIME_S = 1e10

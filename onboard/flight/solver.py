@@ -1,103 +1,109 @@
 """Decides which orbit is worked on and for how long, and sends the result.
 
-A job works on a copy of its track, so the track goes on growing while a refinement is spread over cycles. The
-executive makes the call to the estimator itself, between `plan_slice` and `finish_slice`: every compiled function
-that reaches the estimator costs another five seconds of compilation.
+A job works on a copy of its track, so the track goes on growing while a refinement is spread over cycles.
 """
 
-import numpy as np
+import math
 
-from onboard.flight.blocks import BLOCK_FIELDS, block_at, copy_block
-from onboard.flight.codec import BUFFER_BYTES, report, send
+from onboard.flight.bank import MODEL_START
+from onboard.flight.blocks import block_at, copy_block
+from onboard.flight.codec import has_room, report, send
 from onboard.flight.crosslink import PARTNER_OFFSET
 from onboard.flight.events import Event, FlightStatus, Shedding
 from onboard.flight.packets import DEFINITIONS, Kind, cell_type
 from onboard.flight.state import (
+    JOB_BYTES,
     PARTNER,
     SHARED_POINT_BYTES,
     SLOT_BYTES,
     UNSEALED,
     Phase,
     exchange_of,
+    job_of,
     shared_point_at,
     slot_at,
+    workspace_of,
 )
 from onboard.flight.work import (
     EVALUATION_UNITS,
     INTERIM_PATIENCE,
+    MODEL_BYTES_PER_UNIT,
     POINT_UNITS,
     REFINEMENT_PATIENCE,
+    SEARCH_UNITS,
     SOLVE_UNITS,
     shed,
 )
 from onboard.jit import compiled
-from onboard.memory import Record, layout, record_reader
-from onboard.records import SETTINGS, SOLUTION, Stage, Status
+from onboard.memory import Bytes, Floats, Record, record_reader
+from onboard.records import SETTINGS, Stage, Status
+from onboard.solve import resume_from, solve
 from onboard.track import push, track_at
 from onboard.vectors import store, unit, vector
-from onboard.workspace import workspace_at
 
-NO_SLICE = -1
-
+_NO_SLICE = -1
 _LEAST_EVALUATIONS = 3  # fewer would make no progress
 _MOST_EVALUATIONS = 400  # of one job, after which it is sent as it stands
 _JOINT_NOISE_SCALE = 1.5  # above it, the two satellites' samples disagree
-_ROOM_BYTES = 512  # of the output buffer, for an orbit and its events
-_SETTINGS_BYTES = np.int64(SETTINGS.itemsize)
+_SETTINGS_BYTES = SETTINGS.itemsize
 
-JOB = layout(
-    *BLOCK_FIELDS,
-    ("number", "i8"),  # of the track; 0 when there is no job
-    ("slot", "i8"),
-    ("final", "i8"),
-    ("stage", "i8"),
-    ("model", "i8"),  # its number, or 0
-    ("joint", "i8"),  # 1 if the copy has the partner's samples too
-    ("own_outliers", "i8"),  # before those went in
-    ("evaluations", "i8"),  # so far
-    ("last_time_s", "f8"),
-    ("last_direction", "f8", (3,)),
-    ("solution", SOLUTION),
-)
-JOB_BYTES = JOB.itemsize
-
-job_at = record_reader(JOB)
 _orbit_at = record_reader(cell_type(DEFINITIONS[Kind.ORBIT].fields))
 
 
 @compiled
-def _evaluation_units(computer: Record) -> int:
-    return EVALUATION_UNITS + POINT_UNITS * track_at(computer, computer.control_bytes + JOB_BYTES).point_count
+def work_on_orbit(computer: Record, bank: Bytes) -> int:
+    """Spend what is left of the cycle on one job. Returns the track's number if its final orbit was sent, else 0."""
+    job, active = job_of(computer), computer.durable.active
+    evaluations = _plan_slice(computer, job)
+    if evaluations == _NO_SLICE:
+        return 0
+    work, start = workspace_of(computer), active * computer.model_bytes + MODEL_START
+    model = bank[start : start + (computer.durable.model_length[active] if job.model != 0 else 0)]
+    if job.evaluations > 0:
+        resume_from(work, job.solution)
+    solve(track_at(job, JOB_BYTES), work, model, job.stage, math.nan, evaluations, job.solution)
+    return _finish_slice(computer, job, evaluations)
 
 
 @compiled
-def plan_slice(computer: Record, job: Record) -> int:
-    """How many evaluations the job may make in this cycle, or NO_SLICE."""
-    durable, urgent = computer.durable, _most_urgent(computer)
+def _fixed_units(computer: Record) -> int:
+    """Of a slice, whatever its evaluations. A fit that the model cannot explain turns to the search without one."""
+    return SOLVE_UNITS + SEARCH_UNITS + computer.durable.model_length[computer.durable.active] // MODEL_BYTES_PER_UNIT
+
+
+@compiled
+def _evaluation_units(job: Record) -> int:
+    return EVALUATION_UNITS + POINT_UNITS * track_at(job, JOB_BYTES).point_count
+
+
+@compiled
+def _plan_slice(computer: Record, job: Record) -> int:
+    """How many evaluations the job may make in this cycle, or _NO_SLICE."""
+    durable, urgent = computer.durable, age_orbits(computer)
     if job.number != 0 and slot_at(computer, job.slot).number != job.number:  # the slot was restored to an older track
         job.number = 0
     if job.number != 0 and not job.final and computer.shedding >= Shedding.INTERIM_ORBITS:
         job.number = 0
     if job.number == 0 and urgent >= 0:
         _start_job(computer, job, urgent)
-    if job.number == 0 or computer.port.output_length + _ROOM_BYTES > BUFFER_BYTES:
-        return NO_SLICE
+    if job.number == 0 or not has_room(computer.port):
+        return _NO_SLICE
 
     # A track opened before there was a model has no embedding for one.
     has_model = durable.model_length[durable.active] > 0 and track_at(job, JOB_BYTES).embedding.least_range_km > 0.0
     job.model = durable.model_number[durable.active] if has_model else 0
-    spare = computer.work_limit - computer.work - SOLVE_UNITS
+    spare = computer.work_limit - computer.work - _fixed_units(computer)
     if has_model and not job.joint and slot_at(computer, job.slot).waited > REFINEMENT_PATIENCE:
         shed(computer, Shedding.REFINEMENT)
         job.stage = Stage.LEARNED.value
-        return 0 if spare >= 0 else NO_SLICE
+        return 0 if spare >= 0 else _NO_SLICE
     job.stage = Stage.REFINED.value
-    evaluations = spare // _evaluation_units(computer)
-    return evaluations if evaluations >= _LEAST_EVALUATIONS else NO_SLICE
+    evaluations = spare // _evaluation_units(job)
+    return evaluations if evaluations >= _LEAST_EVALUATIONS else _NO_SLICE
 
 
 @compiled
-def _most_urgent(computer: Record) -> int:
+def age_orbits(computer: Record) -> int:
     """Age every orbit that is due, and return the slot of the oldest, final before interim, or −1."""
     urgent, highest = -1, 0
     for index in range(computer.config.tracks):
@@ -123,7 +129,7 @@ def _start_job(computer: Record, job: Record, index: int) -> None:
     job.last_time_s = slot.filter.time_s
     store(job.last_direction, unit(vector(slot.filter.motion[0])))
     copy_block(block_at(job, JOB_BYTES), block_at(slot, SLOT_BYTES), computer.track_bytes)
-    settings = workspace_at(job, JOB_BYTES + computer.track_bytes).settings
+    settings = workspace_of(computer).settings
     copy_block(block_at(settings, 0), block_at(computer.config.settings, 0), _SETTINGS_BYTES)
 
     job.joint, job.own_outliers = 0, track.outliers
@@ -132,26 +138,26 @@ def _start_job(computer: Record, job: Record, index: int) -> None:
         for number in range(exchange.counts[PARTNER]):
             point = shared_point_at(exchange, PARTNER_OFFSET + number * SHARED_POINT_BYTES)
             direction, observer_km = vector(point.direction), vector(point.observer_km)
-            push(track, point.time_s, direction, observer_km, point.sigma_rad, np.int64(PARTNER))
+            push(track, point.time_s, direction, observer_km, point.sigma_rad, PARTNER)
             job.joint = 1
 
 
 @compiled
-def finish_slice(computer: Record, job: Record, allowed: int) -> None:
+def _finish_slice(computer: Record, job: Record, allowed: int) -> int:
     """Pay for the slice, and if the job is done, send its orbit."""
     solution, slot = job.solution, slot_at(computer, job.slot)
-    computer.work += SOLVE_UNITS + solution.iterations * _evaluation_units(computer)
+    computer.work += _fixed_units(computer) + solution.iterations * _evaluation_units(job)
     job.evaluations += solution.iterations
     ran_out = solution.status == Status.NOT_CONVERGED and 0 < allowed <= solution.iterations
     if ran_out and job.evaluations < _MOST_EVALUATIONS:
-        return
+        return 0
     slot.seal, number, job.number = UNSEALED, job.number, 0
     if job.joint:
         exchange = exchange_of(computer, slot)
         if not _supports_join(job):
             exchange.counts[PARTNER] = exchange.joined = 0  # and the orbit, still due, is solved without it
             report(computer.port, Event.JOIN_REFUSED, number)
-            return
+            return 0
         if not exchange.joined:
             exchange.joined = 1
             report(computer.port, Event.TRACK_JOINED, number)
@@ -160,6 +166,7 @@ def finish_slice(computer: Record, job: Record, allowed: int) -> None:
         slot.phase = Phase.FREE.value
     elif slot.phase == Phase.OPEN:
         slot.report_time_s, slot.waited = job.last_time_s + computer.config.report_s, 0
+    return number if job.final else 0
 
 
 @compiled
@@ -180,11 +187,16 @@ def _send_orbit(computer: Record, job: Record, slot: Record) -> None:
     orbit.used, orbit.residual_rms_rad, orbit.epoch_s = solution.used, solution.residual_rms_rad, solution.epoch_s
     orbit.first_time_s, orbit.last_time_s = slot.first_time_s, job.last_time_s
     store(orbit.last_direction, vector(job.last_direction))
-    cell = 0
-    for row in range(6):
-        orbit.state[row] = solution.state[row]
-        for column in range(row, 6):
-            orbit.covariance[cell] = solution.covariance[row, column]
-            cell += 1
+    put_gaussian(orbit, solution.state, solution.covariance)
     send(computer.port, Kind.ORBIT)
     computer.orbits += 1
+
+
+@compiled
+def put_gaussian(message: Record, state: Floats, covariance: Floats) -> None:
+    cell = 0
+    for row in range(6):
+        message.state[row] = state[row]
+        for column in range(row, 6):
+            message.covariance[cell] = covariance[row, column]
+            cell += 1

@@ -1,6 +1,7 @@
 """The flight computer's configuration and memory. None of it holds a pointer, so all of it can be copied and sealed.
 
-    arena   COMPUTER, gates, sightings, chains | JOB, a track, the solver's workspace | the track slots
+    arena   COMPUTER, gates, sightings, chains | the job | the track slots
+    job     JOB, a track, the solver's workspace, and with mixtures a MIXING
     slot    SLOT, a track, and with a crosslink an EXCHANGE
     bank    two model slots
     store   two copies of DURABLE | two model slots | two copies of each track slot
@@ -10,15 +11,15 @@ Each part between bars in the arena is a sealed block, and so is each slot.
 
 from enum import IntEnum
 
-import numpy as np
-
 from onboard.flight.blocks import BLOCK_FIELDS
 from onboard.flight.codec import PORT
 from onboard.flight.hmac import HASHER, KEY_BYTES
 from onboard.flight.packets import DEFINITIONS, FRAME_DETECTIONS, TRACKLET_POINTS, Kind, cell_type
 from onboard.jit import compiled
 from onboard.memory import Record, layout, record_reader
-from onboard.records import SETTINGS
+from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE
+from onboard.records import SETTINGS, SOLUTION
+from onboard.workspace import workspace_at
 
 MAX_TRACKS = 1024
 MAX_DETECTIONS = FRAME_DETECTIONS
@@ -33,24 +34,25 @@ RESTART = -1  # as a pending flip
 OWN_SENSOR, PARTNER = 0, 1  # a track's observers
 
 CONFIG = layout(
-    ("settings", SETTINGS),
-    ("tracks", "i8"),
-    ("max_detections", "i8"),  # of one frame that may start or extend candidates
-    ("track_points", "i8"),  # stored for refinement
-    ("model_slot_bytes", "i8"),
+    ("settings", SETTINGS),  # the estimator's
+    ("tracks", "i8"),  # slots in the pool, 1 to 1024
+    ("max_detections", "i8"),  # of one frame that may start or extend candidates, 1 to 200
+    ("track_points", "i8"),  # stored for refinement, 16 to 4096
+    ("model_slot_bytes", "i8"),  # the largest model that can be uploaded
     ("work_per_cycle", "i8"),  # a unit is about 1,000 Cortex-M7 instructions
     ("satellite", "i8"),  # this one's number on the crosslink; 0 for no crosslink
-    ("allow_injection", "i8"),
+    ("mixands", "i8"),  # the most in a mixture, up to 13; 0 for none. Only the step with mixtures reads it
+    ("allow_injection", "i8"),  # 1 on a test bench, where a command may cause faults
     ("max_rate_rad_s", "f8"),  # of an object across the stars
     ("coast_s", "f8"),  # a track unseen for this long closes
     ("min_span_s", "f8"),  # a shorter track gets no orbit
     ("report_s", "f8"),  # between a track's interim orbits
     ("silence_s", "f8"),  # without frames, before that is reported
     ("motion_tolerance_km", "f8"),  # by which the observer may miss where its velocity and the frames' times put it
-    ("has_key", "i8"),
-    ("key", "u1", (KEY_BYTES,)),
+    ("has_key", "i8"),  # 1 if commands must be signed
+    ("key", "u1", (KEY_BYTES,)),  # padded with zeros
 )
-CONFIG_BYTES = np.int64(CONFIG.itemsize)  # not a literal, which would compile its callee once more
+CONFIG_BYTES = CONFIG.itemsize
 
 CLOCK = layout(  # from the last frame that was accepted
     ("time_s", "f8"),
@@ -86,7 +88,7 @@ DURABLE = layout(  # what a reset must keep, the tracks and the models' bytes as
     ("clock", CLOCK),
 )
 
-DURABLE_BYTES = np.int64(DURABLE.itemsize)
+DURABLE_BYTES = DURABLE.itemsize
 
 COMPUTER = layout(
     *BLOCK_FIELDS,
@@ -174,6 +176,33 @@ EXCHANGE = layout(
     ("joined", "i8"),  # 1 once the joint fit has supported the partner
 )
 
+JOB = layout(
+    *BLOCK_FIELDS,
+    ("number", "i8"),  # of the track; 0 when there is no job
+    ("slot", "i8"),
+    ("final", "i8"),
+    ("stage", "i8"),
+    ("model", "i8"),  # its number, or 0
+    ("joint", "i8"),  # 1 if the copy has the partner's samples too
+    ("own_outliers", "i8"),  # before those went in
+    ("evaluations", "i8"),  # so far
+    ("last_time_s", "f8"),
+    ("last_direction", "f8", (3,)),
+    ("solution", SOLUTION),
+)
+JOB_BYTES = JOB.itemsize
+
+MIXING = layout(
+    ("track", "i8"),  # its number; 0 when no mixture is being built or sent
+    ("is_whole", "i8"),
+    ("sent", "i8"),
+    ("space", MIXTURE_WORKSPACE),
+    ("mixture", MIXTURE),
+)
+MIXING_BYTES = MIXING.itemsize
+
+_job_at = record_reader(JOB)
+_mixing_at = record_reader(MIXING)
 config_at = record_reader(CONFIG)
 computer_at = record_reader(COMPUTER)
 slot_record_at = record_reader(SLOT)
@@ -182,6 +211,22 @@ sighting_record_at = record_reader(SIGHTING)
 chain_record_at = record_reader(CHAIN)
 exchange_record_at = record_reader(EXCHANGE)
 shared_point_at = record_reader(SHARED_POINT)
+
+
+@compiled
+def job_of(computer: Record) -> Record:
+    return _job_at(computer, computer.control_bytes)
+
+
+@compiled
+def workspace_of(computer: Record) -> Record:
+    return workspace_at(computer, computer.control_bytes + JOB_BYTES + computer.track_bytes)
+
+
+@compiled
+def mixing_of(computer: Record) -> Record:
+    """Only where the configuration has mixands."""
+    return _mixing_at(computer, computer.control_bytes + computer.job_bytes - MIXING_BYTES)
 
 
 @compiled

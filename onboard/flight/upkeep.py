@@ -1,7 +1,5 @@
 """The parts of every cycle that keep the computer sound: the scrub before the work, and the checkpoint after it."""
 
-import numpy as np
-
 from onboard.flight.bank import MODEL_START, STORED_MODELS_OFFSET, scrub_models
 from onboard.flight.blocks import block_at, checksum, clear_block, flip_bit, load_block, save_block
 from onboard.flight.codec import NO_VALUE, report, send
@@ -16,6 +14,7 @@ from onboard.flight.state import (
     UNSEALED,
     Phase,
     Spare,
+    mixing_of,
     slot_at,
 )
 from onboard.flight.work import SEALED_BYTES_PER_UNIT
@@ -67,7 +66,7 @@ def watch_sensor(computer: Record) -> None:
 
 
 @compiled
-def end_cycle(computer: Record, bank: Record, store: Record, outbox: Bytes) -> int:
+def end_cycle(computer: Record, bank: Bytes, store: Bytes, outbox: Bytes) -> int:
     """Report, hand over as much output as fits, checkpoint one track, and seal. Returns the bytes handed over."""
     port, flip = computer.port, computer.pending_flip
     computer.peak_work = max(computer.peak_work, computer.work)
@@ -82,9 +81,9 @@ def end_cycle(computer: Record, bank: Record, store: Record, outbox: Bytes) -> i
     port.output_length -= length
 
     computer.pending_flip = 0
-    seal_and_save(computer, store, flip == RESTART)
+    seal_and_save(computer, block_at(store, 0), flip == RESTART)
     if flip != 0:
-        _strike(computer, bank, flip)
+        _strike(computer, block_at(bank, 0), flip)
     return length
 
 
@@ -124,6 +123,8 @@ def _send_housekeeping(computer: Record) -> None:
         phase = slot_at(computer, index).phase
         health.tracks += phase != Phase.FREE
         health.waiting += phase == Phase.CLOSED
+    if computer.config.mixands > 0:
+        health.waiting += mixing_of(computer).track != 0
     send(port, Kind.HOUSEKEEPING)
     computer.peak_work = computer.shed_lately = 0
 
@@ -135,7 +136,7 @@ def _strike(computer: Record, bank: Record, flip: int) -> None:
     target, size = block_at(computer, 0), computer.control_bytes
     if flip == Injection.FLIP_MODEL:
         target = block_at(bank, durable.active * computer.model_bytes + MODEL_START)
-        size = max(durable.model_length[durable.active], np.int64(1))
+        size = max(durable.model_length[durable.active], 1)
     elif flip == Injection.FLIP_JOB:
         target, size = block_at(computer, computer.control_bytes), computer.job_bytes
     elif flip == Injection.FLIP_TRACK:

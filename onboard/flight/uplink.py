@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from onboard.flight.bank import MODEL_START, obey_bank
 from onboard.flight.blocks import block_at, save_block
 from onboard.flight.codec import BUFFER_BYTES, INCOMPLETE, crc16, packet_length, read_u16, report, unpack
@@ -30,7 +28,7 @@ from onboard.memory import Bytes, Record, record_reader
 
 _PATIENCE_CYCLES = 5  # without a byte, after which half a packet is given up
 _APID_MASK = 0x7FF
-_OWN_FIELDS = np.int64(-1)
+_OWN_FIELDS = -1
 _inject_at = record_reader(cell_type(DEFINITIONS[Kind.INJECT].fields))  # every command starts with its `counter`
 
 

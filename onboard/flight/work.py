@@ -10,12 +10,17 @@ SEALED_BYTES_PER_UNIT = 400
 RECEIVED_BYTES_PER_UNIT = 25
 SIGNED_BYTES_PER_UNIT = 4
 VALIDATED_BYTES_PER_UNIT = 10
+MODEL_BYTES_PER_UNIT = 160  # of a model that is evaluated
 COMPARISONS_PER_UNIT = 20
 # What one of each thing costs.
 SIGNATURE_UNITS = 64
 TRACK_UPDATE_UNITS = 8
-SOLVE_UNITS = 250  # the anchor, the model, and what follows a fit
+SOLVE_UNITS = 100  # the anchor, and what follows a fit
+SEARCH_UNITS = 150  # the scan over range, and the probes of the ellipsoid
+MIXTURE_PIECE_UNITS = 1000
 EVALUATION_UNITS, POINT_UNITS = 15, 2  # an evaluation of the residuals costs the first, and the second for each point
+
+LEAST_FREE_UNITS = 1000  # that a budget must leave after the scrub
 
 # Cycles for which an orbit may wait before work is shed.
 INTERIM_PATIENCE = 20
