@@ -34,8 +34,8 @@ def read_camera(path: str | Path) -> NDArray[np.void]:
         given = tomllib.loads(file.content.decode())
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise file.refuse(f"this is not TOML ({error}). Correct it.") from None
-    if given.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise file.refuse(f"this shortarc reads camera files of version {FORMAT_VERSION}. Upgrade shortarc.")
+    if (version := given.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise file.refuse(f"the version is {version!r}, not {FORMAT_VERSION}. Correct it, or upgrade shortarc.")
     _check_keys(file, given, _KEYS)
     camera = np.zeros(1, CAMERA)
     if focal := sorted({"focal_length_px", "focal_length_mm"} & given.keys()):

@@ -30,6 +30,8 @@ _NOT_TEXT = {
     b"SIMPLE  =": "a FITS file. Write its measurements to a CSV table",
     b"%PDF": "a PDF document. Give a text file",
 }
+_AS_WINDOWS = "shortarc-windows-1252"
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _PLAINER = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\x1a": ""}
 
 
@@ -85,17 +87,27 @@ def decode(raw: bytes, name: str) -> TextFile:
             if encoding != "utf-8":
                 raise InputError("this is not a text file, or it is damaged. Save it as UTF-8.", name) from error
             declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?i:iso-8859-[1-9]|windows-125[0-8]))[\"']", raw)
-            encoding = declared[1].decode() if declared else "windows-1252"
-            assumed = () if declared else ("the text is not UTF-8, so it was read as Windows-1252",)
-            raw = raw.decode(encoding, "replace").encode()
+            assumed = () if declared else ("some text is not UTF-8, so it was read as Windows-1252",)
+            raw = (raw.decode(declared[1].decode(), "replace") if declared else raw.decode("utf-8", _AS_WINDOWS)).encode()
     ascii_only = raw.isascii()
     for odd, plain in _PLAINER.items():
         if (odd.isascii() or not ascii_only) and odd.encode()[:1] in raw:
             raw = raw.replace(odd.encode(), plain.encode())
     raw = raw.rstrip(b"\0")
-    if b"\0" in raw:
-        raise InputError("this is not a text file. Give a table, a TDM or IOD lines.", name)
+    if b"\0" in raw:  # fixed-width exports pad names with it
+        if _CONTROL.search(raw):
+            raise InputError("this is not a text file. Give a table, a TDM or IOD lines.", name)
+        raw = raw.replace(b"\0", b" ")
     return TextFile(name, raw, assumed)
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, since files joined from two programs hold both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("windows-1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from html import escape
 from typing import Any, NamedTuple
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -159,5 +159,5 @@ def _xml(name: str, fields: list[Field], depth: int) -> Iterator[str]:
         tag, attribute = keyword, f' units="{unit}"' * bool(unit)
         if keyword.startswith("USER_DEFINED_"):
             tag, attribute = "USER_DEFINED", f' parameter="{keyword.removeprefix("USER_DEFINED_")}"'
-        yield f"{indent}  <{tag}{attribute}>{escape(text)}</{tag}>\n"
+        yield f"{indent}  <{tag}{attribute}>{escape(text, quote=False)}</{tag}>\n"
     yield f"{indent}</{name}>\n"

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ground.solving.orbits import Orbits, unsolved
 from ground.timescales import Floats
 from ground.timetext import parse_time
 from onboard import SOLUTION, Status
-from onboard.mixture import Mixture
+
+if TYPE_CHECKING:
+    from onboard.mixture import Mixture
 
 _ORBIT_FRAMES = "RTN", "RSW", "RIC", "QSW"
 
@@ -123,7 +125,9 @@ def _solution(record: dict[str, Any]) -> np.void:
     return solution
 
 
-def _mixture(record: dict[str, Any], epoch_s: float) -> Mixture:
+def _mixture(record: dict[str, Any], epoch_s: float) -> "Mixture":
+    from onboard.mixture import Mixture  # late, as `solve` imports this module and seldom needs it
+
     parts = record.get("mixture") or []
     weights, gaussians = np.array([float(part["weight"]) for part in parts]), [_gaussian(part) for part in parts]
     states = np.reshape([state for state, _ in gaussians], (-1, 6))
@@ -144,6 +148,6 @@ def _gaussian(record: dict[str, Any]) -> tuple[Floats, Floats]:
 
 
 def _status(label: str) -> Status:
-    if label.upper() not in Status.__members__:
+    if str(label).upper() not in Status.__members__:
         raise ValueError(f"there is no status {label!r}")
     return Status[label.upper()]

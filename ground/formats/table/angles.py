@@ -56,7 +56,7 @@ def parse_angle_table(file: TextFile, options: ReadOptions) -> Sightings:
 def read_vectors(columns: Columns, roles: Sequence[str]) -> tuple[Floats, str]:
     """Lengths in km, or speeds in km/s, and the frame that their names give."""
     taken = [columns.take(role) for role in roles]
-    parts = [columns.table.numbers(column.index) / (1000.0 if column.unit == "m" else 1.0) for column in taken]
+    parts = [columns.table.numbers(c.index, c.unit or "km") / (1000.0 if c.unit == "m" else 1.0) for c in taken]
     return np.stack(parts, axis=-1), next((column.reference for column in taken if column.reference), "")
 
 
@@ -177,7 +177,7 @@ def _height_m(rows: Sightings, columns: Columns) -> Floats | float:
     column = columns.take("height")
     if column.unit is None:
         rows.notes.append(f"column {columns.table.title(column.index)} names no unit, so it was read as metres")
-    return columns.table.numbers(column.index) * (1000.0 if column.unit == "km" else 1.0)
+    return columns.table.numbers(column.index, column.unit or "m") * (1000.0 if column.unit == "km" else 1.0)
 
 
 def _read_labels(rows: Sightings, columns: Columns) -> None:

@@ -83,9 +83,13 @@ class Table:
         texts = characters.view(f"S{longest}")[:, 0]
         return np.char.strip(texts) if ((characters > 0) & (characters <= _SPACE)).any() else texts
 
-    def numbers(self, column: int) -> Floats:
-        """NaN where a cell is empty. Text that is no number is refused."""
-        values, unreadable = parse_numbers(self.texts(column), self.layout.decimal_comma)
+    def numbers(self, column: int, unit: str = "") -> Floats:
+        """NaN where a cell is empty. Text that is no number, alone or followed by the column's unit, is refused."""
+        texts = self.texts(column)
+        values, unreadable = parse_numbers(texts, self.layout.decimal_comma)
+        if unit and unreadable.any():
+            bare = [text.removesuffix(b"/s").removesuffix(unit.encode()).strip() for text in texts[unreadable].tolist()]
+            values[unreadable], unreadable[unreadable.copy()] = parse_numbers(np.array(bare), self.layout.decimal_comma)
         self.refuse_any(unreadable, column, "a number. Correct it or empty it")
         return values
 

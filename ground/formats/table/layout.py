@@ -152,4 +152,10 @@ def _with_units(header: _Line, above: list[_Line]) -> tuple[list[str], int]:
         return header.cells, header.number
     if len(units.cells) != len(header.cells):  # which unit is whose is unknown, so the row is left to be refused
         return header.cells, header.number
-    return [f"{name} {unit}".strip() for name, unit in zip(header.cells, units.cells, strict=True)], units.number
+    return [_joined(name, unit) for name, unit in zip(header.cells, units.cells, strict=True)], units.number
+
+
+def _joined(name: str, unit: str) -> str:
+    """A name like obs_x_km may have its unit already."""
+    name_words, unit_words = (re.findall(r"[^\W_]+", text.lower()) for text in (name, unit))
+    return name if unit_words and name_words[-len(unit_words) :] == unit_words else f"{name} {unit}".strip()

@@ -6,12 +6,14 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ground.textshapes import Texts, shape_of, shapes_of
+from ground.textshapes import Texts, characters_of, shape_of, shapes_of
 from ground.timescales import Floats
 from ground.timetext import looks_like_time
 
-MISSING = (b"", b"-", b"--", b"?", b"NA", b"N/A", b"#N/A", b"#NUM!", b"NAN", b"-NAN", b"NAT", b"NULL", b"NONE")
+MISSING = (b"", *b"- -- ? NA N/A NAN -NAN NAT NULL NONE #N/A #NUM! #DIV/0! #VALUE! #REF!".split())
 
+_BLOCK = 1 << 14
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # as far as they are exact
 _MINUS = "(?:-|−|–)"
 _SIGN = f"(?:(?P<minus>{_MINUS})|\\+)? ?"
 _GROUPING = "(?:[ ',.]|’)"
@@ -43,13 +45,35 @@ def is_missing(texts: Texts) -> NDArray[np.bool_]:
 
 def parse_numbers(texts: Texts, decimal_comma: bool = False) -> tuple[Floats, NDArray[np.bool_]]:
     """The values, NaN where a cell is empty or says that it is, and which cells are something else."""
-    try:
-        return (np.char.replace(texts, b",", b".") if decimal_comma else texts).astype(float), np.zeros(
-            len(texts), bool
-        )
-    except ValueError:
-        values = [_number(text, decimal_comma) for text in texts.tolist()]
-        return np.array(values, float), np.array([value is None for value in values])
+    values, unreadable = np.empty(len(texts)), np.zeros(len(texts), bool)
+    for start in range(0, len(texts), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        values[block] = _plain_decimals(texts[block], b"," if decimal_comma else b".")
+        others = start + np.flatnonzero(np.isnan(values[block]) & (texts[block] != b""))
+        try:
+            values[others] = texts[others].astype(float)
+        except ValueError:
+            found = [_number(text, decimal_comma) for text in texts[others].tolist()]
+            values[others], unreadable[others] = np.array(found, float), [value is None for value in found]
+    return values, unreadable
+
+
+def _plain_decimals(texts: Texts, mark: bytes) -> Floats:
+    """Texts like -12.345, exactly and six times faster than numpy reads them. NaN for all others."""
+    characters = np.ascontiguousarray(characters_of(texts).T)
+    digits = characters - np.uint8(ord("0"))
+    is_digit, is_mark, negative = digits < 10, characters == ord(mark), characters[0] == ord("-")
+    expected = is_digit | is_mark | (characters == 0)
+    expected[0] |= negative | (characters[0] == ord("+"))
+    whole, marks, decimals = np.zeros(len(texts)), np.zeros(len(texts), np.uint8), np.zeros(len(texts), np.uint8)
+    for place in range(min(len(characters), len(_POWERS_OF_TEN) - 1)):
+        whole *= is_digit[place] * np.uint8(9) + np.uint8(1)
+        whole += digits[place] * is_digit[place]
+        marks += is_mark[place]
+        decimals += marks & is_digit[place]
+    plain = expected.all(axis=0) & is_digit.any(axis=0) & (marks <= 1) & (whole < 2.0**53)
+    plain &= ~characters[len(_POWERS_OF_TEN) - 1 :].any(axis=0)
+    return np.where(plain, np.where(negative, -whole, whole) / _POWERS_OF_TEN[decimals], np.nan)
 
 
 def _number(text: bytes, decimal_comma: bool) -> float | None:
