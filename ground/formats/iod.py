@@ -70,7 +70,7 @@ def parse_iod(file: TextFile) -> Sightings:
     equinox_s = np.where(np.isnan(years), time_s, (years - 2000) * 365.25 * DAY_S)
     directions[~horizontal] = frames.to_gcrf("MOD", equinox_s[~horizontal], directions[~horizontal])
     rows = Sightings(file.name, "IOD", lines, tracks, observers, time_s, directions, horizontal)
-    rows.sigma_rad = np.radians(sigma_deg)
+    rows.state_noise(sigma_deg, np.isnan(sigma_deg))
     rows.angles = None if horizontal.all() else Angles.ASTROMETRIC
     rows.passed_over = {"other lines": others} if others else {}
     rows.object_to(sightings.are_impossible(first, second) | (first > 360), sightings.IMPOSSIBLE_ANGLES)

@@ -60,6 +60,12 @@ class Sightings:
     notes: list[str] = field(default_factory=list)  # what was assumed
     objections: list[InputError] = field(default_factory=list)  # why a well-formed file cannot be solved
 
+    def state_noise(self, sigma_deg: Floats, unstated: NDArray[np.bool_]) -> None:
+        self.sigma_rad = np.radians(sigma_deg)
+        if unstated.any() and (known := np.isfinite(sigma_deg)).any():
+            self.sigma_rad[unstated] = self.sigma_rad[known].max()
+            self.notes.append(f"rows that state no noise were given the file's largest: {unstated.sum():,}")
+
     def object_to(self, bad: NDArray[np.bool_], message: str) -> None:
         if bad.any():
             self.objections.append(InputError(message, self.file_name, int(self.line_numbers[bad.argmax()])))

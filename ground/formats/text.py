@@ -88,7 +88,9 @@ def decode(raw: bytes, name: str) -> TextFile:
                 raise InputError("this is not a text file, or it is damaged. Save it as UTF-8.", name) from error
             declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?i:iso-8859-[1-9]|windows-125[0-8]))[\"']", raw)
             assumed = () if declared else ("some text is not UTF-8, so it was read as Windows-1252",)
-            raw = (raw.decode(declared[1].decode(), "replace") if declared else raw.decode("utf-8", _AS_WINDOWS)).encode()
+            raw = (
+                raw.decode(declared[1].decode(), "replace") if declared else raw.decode("utf-8", _AS_WINDOWS)
+            ).encode()
     ascii_only = raw.isascii()
     for odd, plain in _PLAINER.items():
         if (odd.isascii() or not ascii_only) and odd.encode()[:1] in raw:

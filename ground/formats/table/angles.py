@@ -14,8 +14,9 @@ from ground.formats.sightings import Labels, Sightings
 from ground.formats.table.cells import Table, parse_table
 from ground.formats.table.columns import Column, Columns, is_known_name
 from ground.formats.table.times import read_times
-from ground.formats.table.values import parse_marked_angles, parse_numbers
+from ground.formats.table.values import is_missing, parse_marked_angles, parse_numbers
 from ground.formats.text import TextFile
+from ground.textshapes import Texts
 from ground.timescales import Floats
 
 _DEGREES_IN = {
@@ -47,7 +48,8 @@ def parse_angle_table(file: TextFile, options: ReadOptions) -> Sightings:
     _read_observer(rows, columns)
     _read_labels(rows, columns)
     if columns.has("sigma"):
-        rows.sigma_rad = np.radians(read_degrees(columns, columns.take("sigma"), rows.notes, "arcsec"))
+        column = columns.take("sigma")
+        rows.state_noise(read_degrees(columns, column, rows.notes, "arcsec"), table.texts(column.index) == b"")
     if unused := [name for index, name in enumerate(table.names) if name and index not in columns.taken]:
         rows.notes.append(f"columns not used: {', '.join(unused[:20])}{', ...' if len(unused) > 20 else ''}")
     return rows
@@ -64,8 +66,6 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
     """Gives the frame that they are still to be turned from."""
     for pair in (("ra", "dec"), ("az", "el")):
         if columns.has(*pair):
-            if columns.has("ra_minutes"):
-                raise columns.refuse("an angle's parts are in separate columns. Join them, like 20:20:09.55.")
             taken = [columns.take(role) for role in pair]
             first, second = (read_degrees(columns, column, rows.notes) for column in taken)
             advice = " Check their order and units; --columns can set both."
@@ -93,7 +93,7 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
 
 def read_degrees(columns: Columns, column: Column, notes: list[str], usual_unit: str = "deg") -> Floats:
     table, unit = columns.table, column.unit
-    texts = table.texts(column.index)
+    texts = _with_parts(columns, column)
     values, unreadable = parse_numbers(texts, table.layout.decimal_comma)
     marks: set[str] = set()
     if unreadable.any():
@@ -112,6 +112,18 @@ def read_degrees(columns: Columns, column: Column, notes: list[str], usual_unit:
         word = {"deg": "degrees", "arcsec": "arcseconds"}.get(unit, unit)
         notes.append(f"column {table.title(column.index)} names no unit, so it was read as {word}")
     return values * _DEGREES_IN[unit]
+
+
+def _with_parts(columns: Columns, column: Column) -> Texts:
+    """An angle's cells, with its sign, minutes and seconds where those have columns of their own."""
+    texts = columns.table.texts(column.index)
+    if column.unit in ("arcmin", "arcsec") or not columns.has(f"{column.role}_minutes"):
+        return texts
+    empty = is_missing(texts)
+    for role in filter(columns.has, (f"{column.role}_{part}" for part in ("minutes", "seconds", "sign"))):
+        part = columns.table.texts(columns.take(role).index)
+        texts = np.char.add(part, texts) if role.endswith("sign") else np.char.add(np.char.add(texts, b":"), part)
+    return np.where(empty, b"", texts)
 
 
 def _read_star_sensor(rows: Sightings, columns: Columns, options: ReadOptions) -> None:
@@ -180,12 +192,25 @@ def _height_m(rows: Sightings, columns: Columns) -> Floats | float:
     return columns.table.numbers(column.index, column.unit or "m") * (1000.0 if column.unit == "km" else 1.0)
 
 
+def _names(rows: Sightings, columns: Columns, role: str) -> Labels:
+    """A spreadsheet's merged cell is saved as one name above empty cells."""
+    index = columns.take(role).index
+    labels = Labels.of(columns.table.texts(index))
+    if "" not in labels.names[1:]:
+        return labels
+    named = labels.codes != labels.names.index("")
+    if (named[1:] & (labels.codes[1:] == labels.codes[:-1])).any():
+        return labels
+    rows.notes.append(f"empty cells of column {columns.table.title(index)} were given the name above them")
+    return Labels.of(columns.table.texts(index)[np.flatnonzero(named)[np.cumsum(named) - 1]])
+
+
 def _read_labels(rows: Sightings, columns: Columns) -> None:
     table: Table = columns.table
     if columns.has("observer"):
-        rows.observers = Labels.of(table.texts(columns.take("observer").index))
+        rows.observers = _names(rows, columns, "observer")
     if columns.has("track"):
-        rows.tracks = Labels.of(table.texts(columns.take("track").index))
+        rows.tracks = _names(rows, columns, "track")
         return
     for column in columns.candidates("label"):
         labels = Labels.of(table.texts(column.index))

@@ -27,12 +27,12 @@ _FOOTER_ROWS, _MAX_REMARKS = 10, 10_000
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
 _UNQUOTED_SEPARATOR = "\x1f"
 _END_MARK = "\x1e"
-# Values that hold spaces, in a table that spaces separate: a date with its time, and a sexagesimal pair.
+# Values that hold spaces, in a table that spaces separate: a sexagesimal pair, and a date with its time.
 _SPACED_VALUES = (
-    (rb"(\d[-/.]\w+[-/.]\d+) +(\d+:\d)", rb"\1T\2"),
-    (rb"(?<!\S)(\d\d?) ([A-Z][a-z]{2}) (\d{4}) +(\d+:\d)", rb"\1-\2-\3T\4"),
-    (rb"(:\d\d[.,]?\d*) (UTC|TAI|GPS|TT|[AP]M)\b", rb"\1\2"),
     (rb"(?<!\S)(\d+) +(\d\d?) +(\d\d?[.,]?\d*)\s+([-+]?\d\d?) +(\d\d?) +(\d\d?[.,]?\d*)(?!\S)", rb"\1:\2:\3 \4:\5:\6"),
+    (rb"(:\d\d[.,]?\d*) (UTC|TAI|GPS|TT|[AP]M)\b", rb"\1\2"),
+    (rb"(?<!\S)(\d\d?) ([A-Z][a-z]{2}) (\d{4})(?= +\d+:\d)", rb"\1-\2-\3"),
+    (rb"(\d[-/.]\w+[-/.]\d+) +(\d+:\d)", rb"\1T\2"),
 )
 
 Integers = NDArray[np.int64]
@@ -112,7 +112,7 @@ def parse_table(file: TextFile, is_known_name: Callable[[str], bool] = lambda na
     layout = find_layout(file, is_known_name)
     body_start = _start_of_line(file.content, layout.first_line)
     if layout.separator == WHITESPACE and (not layout.names or len(layout.sample[0]) > len(layout.names)):
-        file = _join_spaced_values(file, body_start, sexagesimal=bool(layout.names))
+        file = _join_spaced_values(file, body_start, layout)
         layout = find_layout(file, is_known_name)
     width = len(layout.names) or max(map(len, layout.sample))
     if width > MAX_COLUMNS:
@@ -132,11 +132,12 @@ def _start_of_line(content: bytes, number: int) -> int:
     return start
 
 
-def _join_spaced_values(file: TextFile, body_start: int, sexagesimal: bool) -> TextFile:
-    body = file.content[body_start:]
-    for pattern, joined in _SPACED_VALUES if sexagesimal else _SPACED_VALUES[:-1]:
-        if re.search(pattern, body[:MAX_LINE_BYTES]):
-            body = re.sub(pattern.replace(rb"\s", rb"[ \t]"), joined, body)
+def _join_spaced_values(file: TextFile, body_start: int, layout: Layout) -> TextFile:
+    """Only until the rows are as wide as the header: a date and its time may have a column each."""
+    body, row = file.content[body_start:], " ".join(layout.sample[0]).encode()
+    for pattern, joined in _SPACED_VALUES if layout.names else _SPACED_VALUES[1:]:
+        if len(row.split()) > len(layout.names) and re.search(pattern, body[:MAX_LINE_BYTES]):
+            body, row = (re.sub(pattern.replace(rb"\s", rb"[ \t]"), joined, text) for text in (body, row))
     return replace(file, content=file.content[:body_start] + body)
 
 

@@ -22,10 +22,19 @@ _ANGLE_UNITS = {
 _LENGTH_UNITS = {"km": "kilomet(?:er|re)s|km", "m": "met(?:er|re)s|m"}
 _SPEED_UNITS = {"km": "kms|kmps|kmsec|kmpers", "m": "ms|mps|msec|mpers"}
 _FREQUENCY_UNITS = {unit: unit for unit in ("hz", "khz", "mhz", "ghz")}
-_TIME_UNITS = {"mjd": "mjd", "jd": "jd", "unix": "unix|posix", "s": "seconds|secs|sec|s", "ms": "ms"}
+_TIME_UNITS = {
+    "mjd": "mjd",
+    "jd": "jd",
+    "unix": "unix|posix",
+    "s": "seconds|secs|sec|s",
+    "ms": "ms",
+    "us": "us|μs",
+    "ns": "ns",
+}
 _FRAMES = "eme2000|j2000|2000|gcrf|gcrs|icrf|icrs|eci|teme|ecef|itrf|itrs|tod|mod"
 _SCALES = "utc|tai|gps|tt|tdb|ut1"
-_FILLERS = "topocentric|topo|observed|observation|obs|measured|meas|decimal|angle|in"
+_FILLERS = "topocentric|topo|observed|observation|obs|measured|meas|decimal|astrometric|angle|in"
+_TARGET = "target|object|objct|obj|satellite|sat|center|centre|centroid"
 _TIME_FILLERS = "observation|observed|obs|of|iso8601|isot|iso|gmt|ut|z|g|mid|avg|tag|stamp|in"
 _OBSERVER = "observer|obs|sensor|station|site|platform|sc|spacecraft"
 _QUATERNION = "(?:q|quat|quaternion|att|attitude|attq)"
@@ -55,9 +64,13 @@ _ROLES = {
     "time_scale": _Role("timescale|timesystem|timesys"),
     **{part: _Role(names) for part, names in (("year", "year|yr|yyyy"), ("month", "month|mon|mo"),
        ("hour", "hour|hr|hh"), ("minute", "minute|min"), ("second", "seconds?|sec|ss"))},
-    "ra": _Role("ra|rightascension|rightasc|rasc alpha|α", _ANGLE_UNITS, _FRAMES, _FILLERS),
-    "dec": _Role("dec|declination|decl|de delta|δ", _ANGLE_UNITS, _FRAMES, _FILLERS),
-    "ra_minutes": _Role("ram|ramin"),
+    "ra": _Role(f"ra|rightascension|rightasc|rasc|rektaszension|ascensiondroite|ascensi[oó]nrecta alpha|α "
+                f"(?:{_TARGET})ra|ra(?:{_TARGET})", _ANGLE_UNITS, _FRAMES, _FILLERS),
+    "dec": _Role(f"dec|declination|decl|de|deklination|d[eé]clinaison|declinaci[oó]n delta|δ "
+                 f"(?:{_TARGET})dec|dec(?:{_TARGET})", _ANGLE_UNITS, _FRAMES, _FILLERS),
+    **{f"{angle}_minutes": _Role(f"(?:{name})(?:m|min|arcmin)") for angle, name in (("ra", "ra"), ("dec", "dec?"))},
+    **{f"{angle}_seconds": _Role(f"(?:{name})(?:s|sec|arcsec)") for angle, name in (("ra", "ra"), ("dec", "dec?"))},
+    "dec_sign": _Role("dec?sign|sign"),
     "az": _Role("az|azimuth|azi", _ANGLE_UNITS, "", _FILLERS),
     "el": _Role("el|elevation|elev alt|altitude", _ANGLE_UNITS, "", _FILLERS),
     "sigma": _Role("sigma|sig|noise|uncertainty", _ANGLE_UNITS, "", "angle|angular"),
@@ -137,6 +150,7 @@ class Columns:
 @functools.lru_cache(4096)
 def _meanings(name: str) -> tuple[Column, ...]:
     plain = unicodedata.normalize("NFKC", name[:80].replace("°", "deg").replace("º", "deg")).lower()
+    plain = re.sub(r"^dec?-$", "decsign", plain)  # as in star catalogues
     plain = re.sub(r"[\W_]", "", plain.replace("2000.0", "2000").replace('"', "arcsec"))
     meanings = []
     for role, spec in _ROLES.items():

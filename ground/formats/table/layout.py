@@ -114,6 +114,7 @@ def _layout(texts: list[tuple[int, str]], separator: str, is_known_name: Callabl
         return Layout(separator, [], None, numeric[0].number, [line.cells for line in numeric], has_comments)
     names, last_line = _with_units(header, above)
     sample = [line.cells for line in numeric if line.number > last_line]
+    names = ["", *names] if _counts_rows(sample, names) else names
     return Layout(separator, names, header.number, last_line + 1, sample, has_comments)
 
 
@@ -156,6 +157,14 @@ def _with_units(header: _Line, above: list[_Line]) -> tuple[list[str], int]:
 
 
 def _joined(name: str, unit: str) -> str:
-    """A name like obs_x_km may have its unit already."""
-    name_words, unit_words = (re.findall(r"[^\W_]+", text.lower()) for text in (name, unit))
-    return name if unit_words and name_words[-len(unit_words) :] == unit_words else f"{name} {unit}".strip()
+    """A name like ra_deg may have its unit already."""
+    name_words, unit_words = (re.findall(r"[^\W_]+", text.lower().replace("°", " deg")) for text in (name, unit))
+    repeated = 0 < len(unit_words) < len(name_words) and unit_words[0].startswith(name_words[-len(unit_words)])
+    return name if repeated else f"{name} {unit}".strip()
+
+
+def _counts_rows(sample: list[list[str]], names: list[str]) -> bool:
+    """R and pandas write each row's number first, under no name."""
+    if len(sample) < 2 or not all(len(row) == len(names) + 1 and re.fullmatch(r"[0-9]{1,9}", row[0]) for row in sample):
+        return False
+    return all(int(row[0]) < int(following[0]) for row, following in itertools.pairwise(sample))

@@ -11,14 +11,22 @@ from ground.formats.table.columns import Column, Columns
 from ground.formats.table.values import is_missing, parse_numbers
 from ground.textshapes import Texts
 from ground.timescales import Floats
-from ground.timetext import AmbiguousDateError, looks_like_time, parse_time, parse_times
+from ground.timetext import AmbiguousDateError, format_time, looks_like_time, parse_time, parse_times
 
 _TIME_OF_DAY = re.compile(rb"\d\d?:\d\d(:\d\d([.,]\d*)?)? ?([AP]M)? ?[A-Z]*([-+][\d:]+)?", re.IGNORECASE)
+_PACKED_CLOCK = re.compile(rb"[0-2]\d[0-5]\d[0-6]\d([.,]\d*)?")
+_DAY_NUMBER = re.compile(rb"(24)?[56]\d{4}[.,]\d{5,}")  # a Julian date of our time, modified or not, to a second
 _PARTS = ("year", "month", "hour", "minute", "second")
 # What a number can be. Under a name that does not say, an MJD before 2000 could be a spreadsheet's day number.
-_STATED_RANGES = {"mjd": (36e3, 125e3), "jd": (2.436e6, 2.525e6), "unix": (0.0, 7.3e9), "ms": (1.1e12, 7.3e12)}
+_TICKS_A_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_STATED_RANGES = {"mjd": (36e3, 125e3), "jd": (2.436e6, 2.525e6), "unix": (0.0, 7.3e9)}
+_STATED_RANGES |= {kind: (1.1e9 * ticks, 7.3e9 * ticks) for kind, ticks in _TICKS_A_SECOND.items()}
 _UNSTATED_RANGES = _STATED_RANGES | {"mjd": (51544.0, 73e3), "unix": (1.1e9, 4e9)}
 _WHAT = {"mjd": "modified Julian dates", "jd": "Julian dates", "unix": "Unix seconds", "ms": "Unix milliseconds"}
+_WHAT |= {"us": "Unix microseconds", "ns": "Unix nanoseconds"}
+_SCALE_IN_NAME = re.compile(r"(?i)(?<![a-z])(utc|tai|tt|tdb|gps|ut1)(?![a-z])")
+_ZONE_IN_NAME = re.compile(r"(?i)(?:utc|gmt|ut) ?([-+])(\d\d?)(?::?(\d\d))?(?!\d)")
+_LOCAL_IN_NAME = re.compile(r"(?i:local|lokal)|(?<![A-Za-z])(?:LT|[ECMP][SD]T|CES?T|BST|JST|IST|AE[SD]T)(?![A-Za-z])")
 
 
 def read_times(columns: Columns, options: ReadOptions, notes: list[str]) -> Floats:
@@ -27,14 +35,19 @@ def read_times(columns: Columns, options: ReadOptions, notes: list[str]) -> Floa
     table, title = columns.table, columns.table.title(column.index)
     stated = _stated_scale(columns, column) or options.time_scale
     scale = (stated or "UTC").upper()
+    if _TIME_OF_DAY.fullmatch(_example(texts)):
+        texts = _on_first_day(columns, column, texts, options)
     example = _example(texts)
+    if scale != "UTC" and not options.time_scale and looks_like_time(example):
+        notes.append(f"the times in column {title} were read as {scale}")
     if looks_like_time(example):
         try:
             times_s = parse_times(texts, scale, options.date_order)
         except AmbiguousDateError as error:
             raise table.refuse(f"{error} Or give --date-order dmy or mdy.", 0) from None
-        if not stated and not re.search(rb"(?i)(Z|UT[C1]?|GMT|TAI|GPS|TT|TDB|:\d\d\S* ?[-+][\d:]+)$", example):
-            notes.append(f"the times in column {title} have no zone, so they were read as UTC")
+        if not re.search(rb"(?i)(Z|UT[C1]?|GMT|TAI|GPS|TT|TDB|:\d\d\S* ?[-+][\d:]+)$", example):
+            times_s -= _zone_offset_s(columns, column)
+            notes += [] if stated else [f"the times in column {title} have no zone, so they were read as UTC"]
         unreadable = np.isnan(times_s)
         unreadable[unreadable] = ~is_missing(texts[unreadable])
     else:
@@ -47,6 +60,32 @@ def read_times(columns: Columns, options: ReadOptions, notes: list[str]) -> Floa
         )
         raise table.refuse(message, row)
     return times_s
+
+
+def _zone_offset_s(columns: Columns, column: Column) -> float:
+    title = columns.table.title(column.index)
+    if zone := _ZONE_IN_NAME.search(title):
+        return (-60.0 if zone[1] == "-" else 60.0) * (60 * int(zone[2]) + int(zone[3] or 0))
+    if _LOCAL_IN_NAME.search(title) and column.doubt >= 0:
+        raise columns.refuse(f"column {title} holds local times. Put their offset in its name, like 'time UTC+2'.")
+    return 0.0
+
+
+def _on_first_day(columns: Columns, column: Column, clocks: Texts, options: ReadOptions) -> Texts:
+    """Times of day, in the order of the night, with the date that the user gives."""
+    if not options.time_origin:
+        title = columns.table.title(column.index)
+        raise columns.refuse(f"column {title} has times of day, but no date. Give the first with --time-origin DATE.")
+    first_day = np.datetime64(format_time(parse_time(options.time_origin))[:10])
+    seconds = parse_times(np.char.add(b"2000-01-01 ", clocks))
+    known = np.isfinite(seconds)
+    days = np.zeros(len(clocks), int)
+    days[known] = np.cumsum(np.diff(seconds[known], prepend=-np.inf) < -timescales.DAY_S / 2)
+    return _joined((first_day + days).astype("S10"), clocks)
+
+
+def _joined(dates: Texts, clocks: Texts) -> Texts:
+    return np.where(is_missing(dates) | is_missing(clocks), b"", np.char.add(np.char.add(dates, b" "), clocks))
 
 
 def _example(texts: Texts) -> bytes:
@@ -81,17 +120,17 @@ def _find_texts(columns: Columns) -> tuple[Column, Texts]:
         c for c in [*columns.candidates("clock"), *named, *by_content] if _TIME_OF_DAY.fullmatch(examples[c.index])
     ]
     dates = [column for column in [*named, *by_content] if is_date_alone(column)]
+    if any(examples[column.index].isdigit() for column in dates):  # 20200917 goes with 070406.5
+        clocks += [column for column in named if not column.unit and _PACKED_CLOCK.fullmatch(examples[column.index])]
     whole = [column for column in named if column not in clocks + dates and examples[column.index]]
     usable = [column for column in whole if column.doubt < 0 or is_date(column) or column.unit in _WHAT]
     usable = usable or [column for column in by_content if is_date(column) and not is_date_alone(column)]
     if dates and clocks and not (usable and usable[0].doubt <= clocks[0].doubt):
         columns.taken |= {dates[0].index: "date", clocks[0].index: "time"}
-        texts = [table.texts(column.index) for column in (dates[0], clocks[0])]
-        joined = np.char.add(np.char.add(texts[0], b" "), texts[1])
-        return clocks[0] if clocks[0].reference else dates[0], np.where(
-            is_missing(texts[0]) | is_missing(texts[1]), b"", joined
-        )
-    if not (choices := usable or whole or named or dates):
+        joined = _joined(table.texts(dates[0].index), table.texts(clocks[0].index))
+        return dates[0] if dates[0].reference and not clocks[0].reference else clocks[0], joined
+    day_numbers = [column for column in by_content if _DAY_NUMBER.fullmatch(examples[column.index])]
+    if not (choices := usable or whole or named or dates or clocks or day_numbers):
         raise columns.refuse("no column holds dates and times. Name it with --columns time=NAME or mjd=NAME.")
     best, *others = choices
     for other in others:
@@ -114,7 +153,8 @@ def _from_parts(columns: Columns, day: Column) -> Texts:
 
 def _stated_scale(columns: Columns, column: Column) -> str | None:
     if not columns.has("time_scale"):
-        return column.reference
+        in_name = _SCALE_IN_NAME.search(columns.table.title(column.index))
+        return column.reference or (in_name[1] if in_name and column.doubt >= 0 else None)
     index = columns.take("time_scale").index
     scales = np.char.upper(columns.table.texts(index))
     columns.table.refuse_any(scales != scales[0], index, "the scale of the first row. Keep to one scale in a file")
@@ -126,8 +166,8 @@ def _from_numbers(
 ) -> Floats:
     numbers[np.isinf(numbers)] = np.nan
     title, known = columns.table.title(column.index), numbers[~np.isnan(numbers)]
-    if options.time_origin and column.unit in (None, "s", "ms"):
-        return parse_time(options.time_origin, scale) + numbers / (1000.0 if column.unit == "ms" else 1.0)
+    if options.time_origin and column.unit in (None, "s", *_TICKS_A_SECOND):
+        return parse_time(options.time_origin, scale) + numbers / _TICKS_A_SECOND.get(column.unit or "", 1.0)
     if not len(known):
         return numbers
     kind = column.unit if column.unit in _WHAT else _kind_of(known, column.unit, scale)
@@ -141,13 +181,13 @@ def _from_numbers(
     notes.append(f"the times in column {title} were read as {_WHAT[kind]} in {scale}")
     if kind in ("mjd", "jd"):
         return timescales.from_mjd(numbers - (timescales.MJD_ZERO_JD if kind == "jd" else 0.0), scale)
-    day, second = np.divmod(numbers / (1000.0 if kind == "ms" else 1.0), timescales.DAY_S)
+    day, second = np.divmod(numbers / _TICKS_A_SECOND.get(kind, 1.0), timescales.DAY_S)
     return timescales.from_day(day + timescales.UNIX_MJD, second, scale)
 
 
 def _kind_of(numbers: Floats, unit: str | None, scale: str) -> str | None:
     kind = next((kind for kind, (low, high) in _UNSTATED_RANGES.items() if low <= np.median(numbers) <= high), None)
-    if kind in ("unix", "ms"):
+    if kind in ("unix", *_TICKS_A_SECOND):
         return kind if scale == "UTC" else None  # GPS seconds are of the same size
     steps = np.diff(np.unique(numbers[:1000]))
     could_be_seconds = unit == "s" or (kind == "mjd" and len(steps) and np.median(steps) >= 0.01)
