@@ -101,21 +101,21 @@ def _variance(noise: float, explained: float) -> float:
 
 @compiled_hot_loop
 def _squared_product(factor: Floats, kernels: Floats, atom_count: int) -> float:
-    """A band's rows share each load of a kernel value. Unsigned indices spare the test for negative ones."""
-    total, start = 0.0, np.uintp(0)
+    """A band's rows share each load of a kernel value."""
+    total, start = 0.0, 0
     for band in range((atom_count + BAND_ROWS - 1) // BAND_ROWS):
-        width = np.uintp(min(BAND_ROWS * (band + 1), atom_count))
+        width = min(BAND_ROWS * (band + 1), atom_count)
+        row_a, row_b = factor[start:], factor[start + width :]
+        row_c, row_d = factor[start + 2 * width :], factor[start + 3 * width :]
+        row_e, row_f = factor[start + 4 * width :], factor[start + 5 * width :]
+        row_g, row_h = factor[start + 6 * width :], factor[start + 7 * width :]
         a = b = c = d = e = f = g = h = 0.0
         for column in range(width):
-            at, kernel = start + column, kernels[column]
-            a += factor[at] * kernel
-            b += factor[at + width] * kernel
-            c += factor[at + np.uintp(2) * width] * kernel
-            d += factor[at + np.uintp(3) * width] * kernel
-            e += factor[at + np.uintp(4) * width] * kernel
-            f += factor[at + np.uintp(5) * width] * kernel
-            g += factor[at + np.uintp(6) * width] * kernel
-            h += factor[at + np.uintp(7) * width] * kernel
+            kernel = kernels[column]
+            a, b = a + row_a[column] * kernel, b + row_b[column] * kernel
+            c, d = c + row_c[column] * kernel, d + row_d[column] * kernel
+            e, f = e + row_e[column] * kernel, f + row_f[column] * kernel
+            g, h = g + row_g[column] * kernel, h + row_h[column] * kernel
         total += a * a + b * b + c * c + d * d + e * e + f * f + g * g + h * h
-        start += np.uintp(BAND_ROWS) * width
+        start += BAND_ROWS * width
     return total

@@ -15,7 +15,7 @@ KERNELS = {
 
 @pytest.mark.parametrize("kernel", list(Kernel))
 @pytest.mark.parametrize("real_bytes", [4, 8])
-@pytest.mark.parametrize(("feature_count", "scratch"), [(1, 77), (6, 1), (7, 32), (8, 100), (15, 77)])
+@pytest.mark.parametrize(("feature_count", "scratch"), [(1, 77), (4, 1), (5, 32), (8, 100), (15, 77)])
 def test_an_expansion_equals_numpy(kernel, real_bytes, feature_count, scratch):
     draw = np.random.default_rng(0).standard_normal
     arrays = draw((2, feature_count)), 0.3 * draw((2, feature_count)), 0.3 * draw((2, 77, feature_count))
