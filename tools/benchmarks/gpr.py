@@ -1,32 +1,37 @@
 """Times one query of a Gaussian process's mean and covariance: shortarc, onnxruntime and scikit-learn.
 
-Run `python -m tools.benchmarks.gpr`. All three hold the same float64 process (8 inputs, 6 outputs), run on one thread
-and are called from Python. They must agree before they are timed.
+Run `python -m tools.benchmarks.gpr`. All three hold the same numbers, work in float64 on one thread and are called
+from Python. They must agree before they are timed.
 """
 
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ground import console
-from ground.export.gaussian_process import pack_gaussian_process
-from ground.export.onnx_graph import onnx_graph
+from ground.export.artifact import ModelParts, unpack
+from ground.export.gaussian_process import from_bands, pack_gaussian_process
+from ground.export.onnx_graph import onnx_graph, track_inputs
 from ground.papers.schwab import cases
-from ground.training.gaussian_process import GaussianProcess, fit_gaussian_process
+from ground.simulation import load_scenario, simulate
+from ground.training.gaussian_process import fit_gaussian_process
+from onboard import Model, Regressor, load_model
+from onboard.artifact import InputMap
+from onboard.learned import RANGE_FADE, RATE_FADE
 from onboard.memory import Floats
-from onboard.model import Model
-from onboard.regressor import Regressor
+from tools.benchmarks.timing import best_seconds
 
 SIZES = (128, 256, 512, 1500)
-ROUNDS = 15
-ROUND_S = 0.02
+QUERIES = 50  # between readings of the clock
 
 
 @dataclass(frozen=True)
 class GprTimings:
+    """CPU seconds for one query."""
+
     points: int
     shortarc_s: float
     onnxruntime_s: float
@@ -34,24 +39,43 @@ class GprTimings:
 
 
 def time_gpr(points: int = 256) -> GprTimings:
-    """CPU seconds for one query: the best of several rounds, taken in turn so that all meet the same machine."""
-    from threadpoolctl import threadpool_limits
-
+    """For an exact process from three angle pairs to a state."""
     random = np.random.default_rng(0)
     training, query = cases.draw("G", points, random).with_noise(random), cases.draw("G", 1, random).inputs
     process = fit_gaussian_process(training.inputs, training.states, restarts=1, polish_steps=0)
-    model = pack_gaussian_process(process)
-    regressor, row = Regressor(model), query[0]
-    calls = [lambda: regressor.predict(row), _onnxruntime(model, query), _scikit_learn(process, training.states, query)]
+    return _time_model(pack_gaussian_process(process), query)
 
-    (mean, covariance), (onnx_mean, onnx_covariance), (offset, sigma) = (call() for call in calls)
-    for peer_mean in (onnx_mean[0], process.output_mean + offset[0]):
-        np.testing.assert_allclose(peer_mean, mean, rtol=1e-6)
-    for peer_covariance in (onnx_covariance[0], sigma[0, 0] ** 2 * process.output_covariance):
-        np.testing.assert_allclose(peer_covariance, covariance, rtol=1e-4)
-    with threadpool_limits(1):
-        rounds = [[_seconds_a_call(call) for call in calls] for _ in range(ROUNDS)]
-    return GprTimings(points, *np.min(rounds, axis=0).tolist())
+
+def time_track_gpr() -> GprTimings:
+    """For the shipped sparse process, on a short arc."""
+    model, arcs = load_model("geo-gpr"), simulate(load_scenario("geo").narrowed((20, 60), (1, 1)), 1, 0).arcs
+    return _time_model(model, track_inputs(model, arcs).features)
+
+
+def _time_model(model: Model, query: Floats) -> GprTimings:
+    parts = unpack(model)
+    calls = {
+        "shortarc_s": partial(Regressor(model).predict, query[0]),
+        "onnxruntime_s": _onnxruntime(model, query),
+        "scikit_learn_s": _scikit_learn(parts, query),
+    }
+    (mean, covariance), (onnx_mean, onnx_covariance), (offsets, sigmas) = (call() for call in calls.values())
+    np.testing.assert_allclose(onnx_mean[0], mean, rtol=1e-6)
+    np.testing.assert_allclose(onnx_covariance[0], covariance, rtol=1e-4)
+    outputs = parts.intercepts[0] + offsets[0]
+    if parts.input_map == InputMap.TRACK:  # scikit-learn stops short of the fades and spreads, to its advantage
+        np.testing.assert_allclose(outputs[:2] * query[0, [RANGE_FADE, RATE_FADE]], mean, rtol=1e-6)
+    else:
+        noise, root = parts.output_parameters[0], parts.output_parameters[1:].reshape(covariance.shape)
+        np.testing.assert_allclose(outputs, mean, rtol=1e-6)
+        np.testing.assert_allclose((sigmas[0, 0] ** 2 + noise) * root @ root.T, covariance, rtol=1e-4)
+    seconds = best_seconds({name: partial(_repeat, call) for name, call in calls.items()})
+    return GprTimings(parts.atoms.shape[1], **{name: each / QUERIES for name, each in seconds.items()})
+
+
+def _repeat(call: Callable) -> None:
+    for _ in range(QUERIES):
+        call()
 
 
 def _onnxruntime(model: Model, query: Floats) -> Callable:
@@ -61,37 +85,29 @@ def _onnxruntime(model: Model, query: Floats) -> Callable:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     session = onnxruntime.InferenceSession(onnx_graph(model).SerializeToString(), options, ["CPUExecutionProvider"])
-    names, feed = ["mean", "covariance"], {"features": query}
-    return lambda: session.run(names, feed)
+    return partial(session.run, ["mean", "covariance"], {"features": query})
 
 
-def _scikit_learn(process: GaussianProcess, outputs: Floats, query: Floats) -> Callable:
+def _scikit_learn(parts: ModelParts, query: Floats) -> Callable:
+    """It has no sparse form, so it is fitted at the atoms and then given our coefficients and variance factor."""
     from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+    from sklearn.gaussian_process.kernels import RBF
 
-    kernel = RBF(process.length_scales) + WhiteKernel(process.noise)
-    peer = GaussianProcessRegressor(kernel, alpha=0.0, optimizer=None).fit(
-        process.inputs, outputs - process.output_mean
-    )
-    return lambda: peer.predict(query, return_std=True)
-
-
-def _seconds_a_call(call: Callable) -> float:
-    calls, start = 0, time.process_time()
-    while (spent := time.process_time() - start) < ROUND_S:
-        for _ in range(50):
-            call()
-        calls += 50
-    return spent / calls
+    atoms, coefficients = parts.atoms[0], parts.coefficients[0]
+    peer = GaussianProcessRegressor(RBF(), alpha=1.0, optimizer=None)
+    peer.fit(atoms, coefficients)
+    peer.alpha_[:], peer.L_[:] = coefficients, np.linalg.inv(from_bands(parts.variance, len(atoms))[: len(atoms)])
+    return partial(peer.predict, (query - parts.centres[0]) * parts.weights[0], return_std=True)
 
 
 def main() -> None:
     rows = []
-    for timings in map(time_gpr, SIZES):
+    for name, timings in [("geo-gpr", time_track_gpr()), *(("exact", time_gpr(points)) for points in SIZES)]:
         ours, peers = timings.shortarc_s, (timings.onnxruntime_s, timings.scikit_learn_s)
         cells = [f"{peer * 1e6:.1f} ({peer / ours:.1f}×)" for peer in peers]
-        rows.append([str(timings.points), f"{ours * 1e6:.2f}", *cells])
-    console.print_table("Mean and covariance, µs a query", ("points", "shortarc", "onnxruntime", "scikit-learn"), rows)
+        rows.append([name, str(timings.points), f"{ours * 1e6:.2f}", *cells])
+    headings = "model", "points", "shortarc", "onnxruntime", "scikit-learn"
+    console.print_table("Mean and covariance, µs a query", headings, rows)
 
 
 if __name__ == "__main__":
