@@ -20,7 +20,6 @@ from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.memory import Floats
 
 _PRIOR_DRAWS = 2000
-_CARRIER_SPREAD, _RECEIVER_SIGMA = 2e-5, 5e-7  # shares of the frequency: a cheap crystal, and a compensated one
 _ROUGH_POINTS = 2000
 _FEWEST_STEPS = 10
 # The noise is believed between these. Without the upper limit, random numbers would pass for a noisy pass.
@@ -37,8 +36,7 @@ def solve_from_tles(tles: Sequence[Tle], recording: Recording, epoch_s: float | 
     check_span(dynamics, recording, epoch_s)
     draws = TlePrior(dynamics, (origin,)).draw(_PRIOR_DRAWS, np.random.default_rng(0))[:, 0]
     nominal_hz = matches[0].carrier_hz or Carrier.nominal_hz
-    receiver_hz = _RECEIVER_SIGMA * nominal_hz * (len(recording.stations) > 1)
-    carrier = Carrier(nominal_hz, _CARRIER_SPREAD * nominal_hz, receiver_hz)
+    carrier = Carrier.usual(nominal_hz, len(recording.stations))
     mean, covariance = draws.mean(axis=0), np.cov(draws.T)
     # A first fit at a middling noise leaves residuals that show the true one.
     guess = _noise(np.sqrt(np.prod(_limits(nominal_hz), axis=0)))

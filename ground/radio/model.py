@@ -1,4 +1,4 @@
-"""A trained radio model: one `.sarc` artifact, whose description also holds what the ground's fit needs."""
+"""A trained radio model: one `.sarc` artifact, which also holds what the ground's fit needs."""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -14,7 +14,8 @@ from ground.radio.bags import Bags, Labels
 from ground.radio.priors import DYNAMICS, Dynamics
 from ground.radio.recording import Recording, Station
 from ground.radio.scenario import Carrier, Noise
-from onboard.artifact import InputMap
+from ground.timetext import format_time, parse_time
+from onboard.artifact import InputMap, Section
 from onboard.memory import Floats
 from onboard.model import Model, ModelError, load_model
 
@@ -43,27 +44,32 @@ class Setup:
     prior_covariances: Floats
     horizon: Horizon | None
 
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {
+    def packed(self) -> tuple[dict[str, Any], Floats]:
+        """What goes in the artifact's description, and the prior's numbers, which go in its output section."""
+        described = {
             "version": SETUP_VERSION,
-            "dynamics": {"name": self.dynamics.name, "epoch_s": self.dynamics.epoch_s},
-            "prior_means": self.prior_means.tolist(),
-            "prior_covariances": self.prior_covariances.tolist(),
+            "dynamics": self.dynamics.name,
+            "epoch": format_time(self.dynamics.epoch_s),
+            "stations": [{"name": station.name} | asdict(station.site) for station in self.stations],
+            "noise": asdict(self.noise),
+            "carrier": asdict(self.carrier),
+            "horizon": self.horizon and asdict(self.horizon),
         }
+        return described, np.concatenate([self.prior_means[:, None], self.prior_covariances], axis=1).ravel()
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Setup":
-        dynamics = DYNAMICS[saved["dynamics"]["name"]](float(saved["dynamics"]["epoch_s"]))
+    def unpacked(cls, described: dict[str, Any], numbers: Floats) -> "Setup":
+        dynamics = DYNAMICS[described["dynamics"]](parse_time(described["epoch"]))
         size = len(dynamics.steps)
-        means = np.array(saved["prior_means"], float).reshape(-1, size)
+        moments = numbers.reshape(-1, size + 1, size)
         return cls(
             dynamics,
-            tuple(Station(station["name"], Site(**station["site"])) for station in saved["stations"]),
-            Noise(**saved["noise"]),
-            Carrier(**saved["carrier"]),
-            means,
-            np.array(saved["prior_covariances"], float).reshape(len(means), size, size),
-            saved["horizon"] and Horizon(**saved["horizon"]),
+            tuple(Station(str(station.pop("name")), Site(**station)) for station in described["stations"]),
+            Noise(**described["noise"]),
+            Carrier(**described["carrier"]),
+            moments[:, 0],
+            moments[:, 1:],
+            described["horizon"] and Horizon(**described["horizon"]),
         )
 
 
@@ -120,6 +126,6 @@ def load_radio_model(path: str | Path) -> RadioModel:
     if saved.get("version") != SETUP_VERSION:
         raise InputError(f"this shortarc reads radio models of version {SETUP_VERSION}. Upgrade shortarc.", path)
     try:
-        return RadioModel(artifact, Setup.from_json(saved))
-    except (KeyError, TypeError, ValueError) as error:
+        return RadioModel(artifact, Setup.unpacked(saved, artifact.section(Section.OUTPUT).view(float)))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError("the model's description is damaged. Train it again.", path) from error

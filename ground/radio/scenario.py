@@ -36,6 +36,11 @@ class Carrier:
     spread_hz: float = 10e3  # the transmitter is within this of nominal
     receiver_sigma_hz: float = 0.0  # each station's own constant error
 
+    @classmethod
+    def usual(cls, nominal_hz: float, station_count: int) -> "Carrier":
+        """A cheap crystal aloft, and compensated ones on the ground. A lone receiver's error is the carrier's."""
+        return cls(nominal_hz, 2e-5 * nominal_hz, 5e-7 * nominal_hz * (station_count > 1))
+
 
 @dataclass(frozen=True)
 class Watch:

@@ -1,6 +1,6 @@
 """The radio scenario file, in TOML. docs/doppler.md describes each key."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from ground.errors import InputError
@@ -155,7 +155,7 @@ def _carrier(root: Table, schedule: Watch | Recording) -> Carrier:
     given = {key: table.number(key, limits) for key, limits in _CARRIER.items() if key in table}
     if Quantity.FREQUENCY_HZ in schedule.quantities and "nominal_hz" not in given:
         raise InputError("carrier.nominal_hz is missing. Give the transmitter's frequency under [carrier].", root.path)
-    return Carrier(**given)
+    return replace(Carrier.usual(given.get("nominal_hz", Carrier.nominal_hz), len(schedule.stations)), **given)
 
 
 def _range(table: Table, key: str, limits: Limits, default: Limits | None = None) -> Range:

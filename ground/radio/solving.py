@@ -21,7 +21,7 @@ from onboard.memory import Floats
 from onboard.records import Status
 
 _RELABELLINGS = 4
-_TWIN_CHI_SQUARE = 60.0
+_CONTESTED_CHI_SQUARE, _DOUBTFUL_SHARE, _SWAPPED_SHARE = 9.0, 0.4, 0.02
 _TLE_POINTS = 100
 _TLE_TOLERANCE = 1e-3  # of the semi-major axis: a TLE that misses the path by more is withheld
 
@@ -75,16 +75,20 @@ def solve_recording(model: RadioModel, recording: Recording, epoch_s: float | No
     labels = model.labels(recording) if len(spacecraft) > 1 else np.zeros(len(recording), int)
     learned = [model.orbit(recording[labels == index], index) for index in spacecraft]
     fits = [fit(index, labels, learned[index]) for index in spacecraft]
+    in_doubt, first_labels = False, labels
     for _ in range(_RELABELLINGS if len(spacecraft) > 1 and any(fits) else 0):
-        earlier, labels = labels, _nearest(recording, setup, fits)
+        distances = _distances(recording, setup, fits)
+        earlier, labels = labels, distances.argmin(axis=0)
+        in_doubt = _names_are_in_doubt(model, distances, first_labels)
         changed = np.setdiff1d([earlier[earlier != labels], labels[earlier != labels]], -1)
         if not len(changed):
             break
         for index in changed:
             last = fits[index]
             fits[index] = fit(index, labels, last and last.orbit)
-    points = [np.flatnonzero(labels == index) for index in spacecraft]
-    return _doubting_twins([answer(setup, recording, points[i], state_s, learned[i], fits[i]) for i in spacecraft])
+    orbits = [answer(setup, recording, np.flatnonzero(labels == i), state_s, learned[i], fits[i]) for i in spacecraft]
+    in_doubt |= any(orbit.status != Status.OK for orbit in orbits)  # its points may have spoilt the others'
+    return [replace(o, status=Status.AMBIGUOUS) if in_doubt and o.status == Status.OK else o for o in orbits]
 
 
 def check_span(dynamics: Dynamics, recording: Recording, epoch_s: float) -> None:
@@ -95,15 +99,25 @@ def check_span(dynamics: Dynamics, recording: Recording, epoch_s: float) -> None
         raise InputError(f"--epoch is {limit}. Choose a nearer one.")
 
 
-def _nearest(recording: Recording, setup: Setup, fits: list[Fit | None]) -> Labels:
-    """Each point's best-fitting orbit."""
+def _distances(recording: Recording, setup: Setup, fits: list[Fit | None]) -> Floats:
+    """(spacecraft, points): the chi-square of each point under each orbit."""
     distances = np.full((len(fits), len(recording)), np.inf)
     for index, fit in enumerate(fits):
         if fit is not None:
             problem = Problem(recording, setup, index)
             misses = problem.misses_of(fit.orbit, fit.carriers_hz) / setup.noise.sigmas
             distances[index] = np.sum(np.nan_to_num(misses, nan=np.inf) ** 2, axis=1, where=problem.used)
-    return distances.argmin(axis=0)
+    return distances
+
+
+def _names_are_in_doubt(model: RadioModel, distances: Floats, learned: Labels) -> bool:
+    """Two orbits can share one spacecraft's points between them, or each fit the other's under the wrong name."""
+    labels, (best, second) = distances.argmin(axis=0), np.sort(distances, axis=0)[:2]
+    doubtful = (second < best + _CONTESTED_CHI_SQUARE) | ((learned >= 0) & (learned != labels))
+    return bool(
+        model.held_out.get("swapped_share", 0.0) > _SWAPPED_SHARE
+        or (np.bincount(labels, doubtful) > _DOUBTFUL_SHARE * np.bincount(labels)).any()
+    )
 
 
 def answer(
@@ -130,15 +144,3 @@ def answer(
         outliers=int(fit.outliers.sum()),
         noise_scale=fit.noise_scale,
     )
-
-
-def _doubting_twins(orbits: list[RadioOrbit]) -> list[RadioOrbit]:
-    """Where one spacecraft is missing or two orbits overlap, any of them may be under the wrong name."""
-    found = [(o.state, o.covariance) for o in orbits if o.state is not None and o.covariance is not None]
-    twins = len(found) < len(orbits) or any(
-        (state - other) @ np.linalg.pinv(covariance + spread) @ (state - other) < _TWIN_CHI_SQUARE
-        for index, (state, covariance) in enumerate(found)
-        for other, spread in found[:index]
-        if np.isfinite(covariance + spread).all()
-    )
-    return [replace(o, status=Status.AMBIGUOUS) if twins and o.status == Status.OK else o for o in orbits]

@@ -122,8 +122,9 @@ def _read_sites(rows: Rows, columns: Columns) -> None:
     if len(places) > MAX_STATIONS:
         raise columns.refuse(f"there are over {MAX_STATIONS} places. Stations must stand still; round their places.")
     for place, row in zip(places.tolist(), first_rows, strict=True):
+        name = rows.stations.names[rows.stations.codes[row]]
         try:
-            rows.sites[",".join(map(repr, place))] = Site(*place)
+            rows.sites[name if name and name not in rows.sites else " ".join(map(repr, place))] = Site(*place)
         except InputError as error:
             raise columns.table.refuse(str(error), row) from None
     rows.stations = Labels(codes.ravel(), list(rows.sites))

@@ -49,7 +49,7 @@ def train_radio_model(
     progress("Testing on unseen orbits", 0.95)
     held_out = score(RadioModel(trainer.packed({}), setup), simulator.cases(min(orbit_count, HELD_OUT_ORBITS)))
     description = {"method": "distribution regression", "orbits": orbit_count, "seed": seed, "held_out": held_out}
-    return RadioModel(trainer.packed(description | {"radio": setup.to_json()}), setup)
+    return RadioModel(trainer.packed(description), setup)
 
 
 def score(model: RadioModel, cases: Sequence[Case]) -> dict[str, Any]:
@@ -67,8 +67,17 @@ def score(model: RadioModel, cases: Sequence[Case]) -> dict[str, Any]:
         truth = np.array([case.orbits[spacecraft] for case in cases])
         apart = gcrf_states(model.setup.dynamics, orbits) - gcrf_states(model.setup.dynamics, truth)
         errors_km.append(float(np.nanmean(np.linalg.norm(apart[:, :3], axis=1))))
-    wrong = np.concatenate(labels) != np.concatenate([case.labels for case in cases])
-    return {"orbits": len(cases), "mean_position_error_km": errors_km, "mislabelled_share": float(wrong.mean())}
+    wrong = [own != case.labels for case, own in zip(cases, labels, strict=True)]
+    swapped = [
+        (2 * np.bincount(case.labels, own) > np.bincount(case.labels)).any()
+        for case, own in zip(cases, wrong, strict=True)
+    ]
+    return {
+        "orbits": len(cases),
+        "mean_position_error_km": errors_km,
+        "mislabelled_share": float(np.concatenate(wrong).mean()),
+        "swapped_share": float(np.mean(swapped)),  # of cases, in which most of a spacecraft's points went to another
+    }
 
 
 def _setup(scenario: RadioScenario, cases: Sequence[Case]) -> Setup:
@@ -96,7 +105,7 @@ class _Trainer:
     """Fills a model's expansions one by one, each from features that the onboard code computes."""
 
     def __init__(self, setup: Setup, basis: Basis, pass_count: int, orbit_count: int) -> None:
-        self._basis = basis
+        self._basis, self._setup = basis, setup
         self._spacecraft, size = setup.prior_means.shape
         several = self._spacecraft > 1
         self._curve = slice(0, len(basis.strengths))
@@ -112,7 +121,9 @@ class _Trainer:
         parts = ModelParts(
             InputMap.BAG_OF_ROWS, KERNEL, OutputMap.DIRECT, centres, weights, atoms, coefficients, intercepts
         )
-        return pack(replace(parts, input_parameters=self._basis.parameters, description=description), "radio model")
+        radio, prior = self._setup.packed()
+        parts = replace(parts, input_parameters=self._basis.parameters, output_parameters=prior)
+        return pack(replace(parts, description=description | {"radio": radio}), "radio model")
 
     def learn_labels(self, cases: Sequence[Case], random: np.random.Generator) -> None:
         """The kernel is a product: one factor compares two bags, the other two points within their bags."""

@@ -35,7 +35,7 @@ class Size:
     fitted: int  # the first so many of the test orbits are refined too
 
 
-FULL, QUICK = Size(4000, 200, 200), Size(1000, 200, 20)
+FULL, QUICK = Size(4000, 200, 200), Size(800, 200, 12)
 
 
 class Trial:
