@@ -21,11 +21,12 @@ PLAIN, PLAIN_SPARSE = "plain form", "plain form, sparse"
 ANCHOR, LEARNED, REFINED = "anchor alone", "our form", "our form, refined"
 LAPLACE, BOUND = "Laplace", "Cramér–Rao bound"
 
+AUTOREGRESSIVE, MOVING_AVERAGE = (0.35, 0.55), (0.5, 0.6)  # of their Eq. 21
 _WHITE_NOISE = Noise(Range(2, 2), 0.1)
 NOISES = {
     NOISE_FREE: Noise(Range(0.01, 0.01), 0),  # none is added, but the estimator must be told a sigma
     WHITE: _WHITE_NOISE,
-    COLOURED: replace(_WHITE_NOISE, autoregressive=(0.35, 0.55), moving_average=(0.5, 0.6)),
+    COLOURED: replace(_WHITE_NOISE, autoregressive=AUTOREGRESSIVE, moving_average=MOVING_AVERAGE),
 }
 
 # For each method, the squared error (arcs, 6) of each arc that it was given: NaN where it had no answer.
