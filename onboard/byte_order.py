@@ -1,16 +1,12 @@
 """A model is little-endian and is evaluated in place, so a big-endian processor turns its numbers round, once."""
 
-import numpy as np
-
 from onboard.artifact import CHECKSUM_START, HEADER_BYTES, MAGIC, Section, header_at
 from onboard.crc import crc32
 from onboard.jit import compiled
 from onboard.loader import LoadStatus, validate, validate_contents, validate_header
 from onboard.memory import Bytes
 
-# Not literals, each of which would compile its callee once more.
-_WORD_BYTES = np.int64(4)  # of each field of the header; the first, the magic, is text and stays
-_CHECKSUM_START, _HEADER_BYTES = np.int64(CHECKSUM_START), np.int64(HEADER_BYTES)
+_WORD_BYTES = 4  # of each field of the header; the first, the magic, is text and stays
 
 
 @compiled
@@ -19,15 +15,15 @@ def adopt(model: Bytes) -> LoadStatus:
     if not _is_foreign(model):
         return validate(model)
     header = header_at(model, 0)
-    _turn(model, _WORD_BYTES, _CHECKSUM_START, _WORD_BYTES)
+    _turn(model, _WORD_BYTES, CHECKSUM_START, _WORD_BYTES)
     status = validate_header(model)
     if status == LoadStatus.OK and crc32(model, CHECKSUM_START, len(model)) != header.checksum:
         status = LoadStatus.BAD_CHECKSUM
     if status != LoadStatus.OK:
-        _turn(model, _WORD_BYTES, _CHECKSUM_START, _WORD_BYTES)
+        _turn(model, _WORD_BYTES, CHECKSUM_START, _WORD_BYTES)
         return status
 
-    _turn(model, _CHECKSUM_START, _HEADER_BYTES, _WORD_BYTES)
+    _turn(model, CHECKSUM_START, HEADER_BYTES, _WORD_BYTES)
     for section in range(Section.DESCRIPTION.value):
         is_real = section == Section.ATOMS or section == Section.COEFFICIENTS or section == Section.VARIANCE
         start = max(header.section_offset[section] + 0, HEADER_BYTES)  # the sizes have not been checked yet

@@ -8,7 +8,6 @@ import math
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
@@ -57,7 +56,7 @@ _arena_at = record_reader(ARENA)
 def arena_bytes(tracks: int, track_points: int) -> int:
     """The size of an arena for 1 to 1024 tracks, each of which keeps 16 to 4096 points for refinement; otherwise 0.
 
-    A longer arc is merged into that many points, so any length fits. 48 is usual.
+    A longer arc is merged into that many points, so any length fits. 40 is ample.
     """
     if not (1 <= tracks <= MAX_TRACKS and MIN_CAPACITY <= track_points <= MAX_CAPACITY):
         return 0
@@ -132,8 +131,7 @@ def solve(arena: Record, track: int, stage: int, epoch_s: float, solution: Recor
         return error
     if not Stage.ANCHOR.value <= stage <= Stage.REFINED.value or math.isinf(epoch_s):
         return Error.BAD_ARGUMENT.value
-    evaluations = np.intp(MAX_EVALUATIONS)  # as a literal it would compile a second estimator beside the flight step's
-    solve_track(_track(arena, track), _workspace(arena), _model(arena), stage, epoch_s, evaluations, solution)
+    solve_track(_track(arena, track), _workspace(arena), _model(arena), stage, epoch_s, MAX_EVALUATIONS, solution)
     return solution.status + 0
 
 
@@ -220,8 +218,7 @@ def _track(arena: Record, track: int) -> Record:
     return track_at(arena, _HEADER_BYTES + workspace_bytes(points) + track * track_bytes(points))
 
 
-@intrinsic
-def _model(_: Any, arena: Any) -> Any:
+def _view_model(_: Any, arena: Any) -> Any:
     """The loaded model's bytes, or none."""
     result = types.Array(types.uint8, 1, "C")
 
@@ -236,3 +233,6 @@ def _model(_: Any, arena: Any) -> Any:
         return view._getvalue()
 
     return result(arena), generate
+
+
+_model: Any = intrinsic(_view_model)

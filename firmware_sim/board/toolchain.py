@@ -43,8 +43,8 @@ def require_tools() -> None:
 
 def link_image(arguments: Sequence[str | Path], library: Path, image: Path) -> None:
     """`arguments` are the program's sources and options; `library` is the folder of an export for `cortex-m7`."""
-    board = ["-nostartfiles", "-T", SOURCES / "mps2_an500.ld", SOURCES / "mps2_an500.c", "-I", SOURCES]
-    linking = ["-ffunction-sections", "-Wl,--gc-sections", "-I", library, library / "libshortarc.a", "-lm"]
+    board = ["-nostartfiles", f"-T{SOURCES / 'mps2_an500.ld'}", str(SOURCES / "mps2_an500.c"), f"-I{SOURCES}"]
+    linking = ["-ffunction-sections", "-Wl,--gc-sections", f"-I{library}", f"-L{library}", "-lshortarc", "-lm"]
     _compile([*C_FLAGS, *board, *arguments, *linking, "-o", image])
 
 

@@ -26,11 +26,11 @@ class Symbols(NamedTuple):
 
 
 def global_symbols(elf: bytes) -> Symbols:
-    is_wide, order = elf[4] == 2, ">" if elf[5] == 2 else "<"
+    row_type = np.dtype(_SYMBOL_64 if elf[4] == 2 else _SYMBOL_32).newbyteorder(">" if elf[5] == 2 else "<")
     file = llvm.ObjectFileRef.from_data(elf)
     tables = {part.name(): part.data() for part in file.sections() if part.name() in (b".symtab", b".strtab")}
     symbols = Symbols([], [])
-    for row in np.frombuffer(tables[b".symtab"], np.dtype(_SYMBOL_64 if is_wide else _SYMBOL_32).newbyteorder(order)):
+    for row in np.frombuffer(tables[b".symtab"], row_type):
         if row["info"] >> 4:  # not local
             name = tables[b".strtab"][row["name"] :].partition(b"\0")[0].decode()
             (symbols.defined if row["section"] else symbols.undefined).append(name)

@@ -60,6 +60,10 @@ class Entry:
         return PREFIX + self.function.__name__
 
     @property
+    def is_for_flight(self) -> bool:
+        return self.function.__name__.startswith("flight_")
+
+    @property
     def compiled_symbol(self) -> str:
         """Of the function behind the wrapper, which has numba's calling convention."""
         return f"{self.symbol}.compiled"

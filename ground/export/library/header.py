@@ -15,9 +15,12 @@ from ground.export.library.build import source_digest
 from ground.export.library.entries import ENTRIES, Entry, Number, Parameter, Span
 from ground.export.library.targets import TARGETS
 from onboard import records
-from onboard.c_interface import Error
+from onboard.c_interface import ARENA, Error
 from onboard.flight import codec, computer, state
 from onboard.loader import LoadStatus
+from onboard.points import POINT_BYTES
+from onboard.track import TRACK_HEADER_BYTES
+from onboard.workspace import ROW_BYTES, WORKSPACE_HEADER_BYTES
 
 _WIDTH = 120
 _C_TYPES = {"f8": "double", "i8": "int64_t", "i4": "int32_t", "u1": "uint8_t"}
@@ -43,13 +46,19 @@ def header(target: str) -> str:
         flight_defaults=" \\\n    ".join(
             textwrap.wrap(_initialiser(FlightConfig().to_bytes().view(state.CONFIG)[0]), 110)
         ),
+        arena_bytes=_arena_bytes(),
         stalled=computer.STALLED,
         watchdog_cycles=computer.WATCHDOG_CYCLES,
         outbox_bytes=codec.BUFFER_BYTES,
-        estimator_functions="\n\n".join(_prototype(entry) for entry in ENTRIES if "flight" not in entry.symbol),
-        flight_functions="\n\n".join(_prototype(entry) for entry in ENTRIES if "flight" in entry.symbol),
+        estimator_functions="\n\n".join(_prototype(entry) for entry in ENTRIES if not entry.is_for_flight),
+        flight_functions="\n\n".join(_prototype(entry) for entry in ENTRIES if entry.is_for_flight),
     )
     return text.translate(_TO_ASCII).encode("ascii", "replace").decode()  # some embedded compilers take nothing else
+
+
+def _arena_bytes() -> str:
+    shared = f"{ARENA.itemsize + WORKSPACE_HEADER_BYTES}u + {ROW_BYTES}u * (track_points)"
+    return f"({shared} + (tracks) * ({TRACK_HEADER_BYTES + POINT_BYTES}u + {POINT_BYTES}u * (track_points)))"
 
 
 def _remark(source: str, line_start: str) -> str:
