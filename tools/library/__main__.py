@@ -1,0 +1,126 @@
+"""Measures the exported library. It exits with 1 if a figure misses its bound.
+
+python -m tools.library agreement --arcs 1000    # every target against the host
+python -m tools.library budgets --arcs 1000      # Cortex-M7: code, stack, arena, and the estimator's instructions
+python -m tools.library flight --minutes 30      # Cortex-M7: a fault run's cycles; every target's packets
+"""
+
+import argparse
+import sys
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim.board import Board
+from firmware_sim.config import FlightConfig
+from ground import console
+from ground.evaluation.scoring import matching_settings, solve_simulation
+from ground.export.library import TARGETS
+from ground.export.library.entries import ENTRIES
+from ground.flight import FlyOptions, fly
+from ground.simulation import load_scenario, simulate
+from onboard import Stage, load_model
+from tools.library import footprint as budget
+from tools.library.agreement import compare_flight, compare_solutions, recorded_config
+from tools.library.platforms import BOARD, Platform, missing_packages
+
+UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
+ESTIMATORS = [
+    *((name, stage) for name in ("geo-wdr", "geo-gpr") for stage in (Stage.LEARNED, Stage.REFINED)),
+    (None, Stage.REFINED),
+]
+_KEY = bytes(range(32))  # so that the cost of checking signatures counts
+
+
+def agreement(platforms: list[Platform], options: argparse.Namespace) -> bool:
+    simulation, rows, holds = simulate(load_scenario("geo"), options.arcs, UNSEEN_SEED), [], True
+    for name, stage in ESTIMATORS:
+        model = load_model(name) if name else None
+        host = solve_simulation(simulation, model, stage)
+        for platform in platforms:
+            solved = platform.solve(simulation.arcs, bytes(model or b""), stage, matching_settings(simulation.scenario))
+            result = compare_solutions(host, solved.solutions)
+            rows.append([_label(name, stage), platform.target, str(result.unlike), f"{result.worst_sigmas:.1e}"])
+            holds &= result.holds
+    console.print_table(f"{options.arcs:,} geo arcs", ["", "target", "other statuses", "worst gap, sigmas"], rows)
+    return holds
+
+
+def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
+    (board,) = platforms
+    whole = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES])
+    estimator = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES if not entry.is_for_flight])
+    arenas = budget.four_track_arenas()
+    sizes = [
+        ("code", estimator.code_bytes, whole.code_bytes, budget.CODE_BUDGET_BYTES),
+        ("stack, deepest chain of calls", estimator.stack_bytes, whole.stack_bytes, budget.STACK_BUDGET_BYTES),
+        ("arena for four tracks", *arenas, budget.ARENA_BUDGET_BYTES),
+    ]
+    rows = [[name, *(f"{size:,}" for size in row)] for name, *row in sizes]
+    console.print_table("Bytes", ["", "estimator", "flight computer", "budget"], rows)
+    holds = all(max(alone, flying) <= limit for _, alone, flying, limit in sizes)
+
+    simulation, rows = simulate(load_scenario("geo"), options.arcs, UNSEEN_SEED), []
+    settings = replace(matching_settings(simulation.scenario), store_capacity=budget.TRACK_POINTS)
+    for name, stage in ESTIMATORS:
+        solved = board.solve(simulation.arcs, bytes(load_model(name)) if name else b"", stage, settings)
+        assert solved.solves is not None and solved.pushes is not None
+        instructions, each_push = solved.solves["instructions"], solved.pushes["instructions"].sum()
+        rows.append([_label(name, stage), *_spread(instructions), f"{each_push / len(simulation.arcs.samples):,.0f}"])
+        if (name, stage) == ESTIMATORS[0]:
+            holds &= instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
+    console.print_table(f"Instructions, {options.arcs:,} geo arcs", ["", "median", "99%", "most", "mean push"], rows)
+    return holds
+
+
+def flight(platforms: list[Platform], options: argparse.Namespace) -> bool:
+    recording, rows, holds = platforms[0].folder / "recording", [], True
+    model = None if options.no_model else load_model("geo-wdr")
+    flying = FlyOptions(config=FlightConfig(key=_KEY), faults="all", record=recording)
+    summary = fly("geo", model, flying, minutes=options.minutes, objects=options.objects, crosslink=True).summary()
+    for platform in platforms:
+        with closing(platform.computer(recorded_config(recording, _KEY))) as computer:
+            result = compare_flight(recording, computer)
+        rows.append([platform.target, f"{result.count:,}", f"{result.unlike:,}", f"{result.worst_sigmas:.1e}"])
+        holds &= result.holds
+        if isinstance(computer, Board):
+            cycles = [*_spread(computer.instructions), f"{computer.stack_bytes:,}"]
+            console.print_table("Instructions in a cycle", ["median", "99%", "most", "stack used, bytes"], [cycles])
+            holds &= computer.instructions.max() <= budget.CYCLE_BUDGET_INSTRUCTIONS
+    title = "{faults_injected:,} faults, {solutions:,} orbits, at most {most_tracks} tracks".format(**summary)
+    console.print_table(title, ["target", "packets", "unlike the host's", "worst gap, sigmas"], rows)
+    return holds
+
+
+def _label(model: str | None, stage: Stage) -> str:
+    return f"{model or 'no model'}, {stage.name.lower()}"
+
+
+def _spread(instructions: NDArray[np.int64]) -> list[str]:
+    return [f"{count:,.0f}" for count in np.percentile(instructions, [50, 99, 100])]
+
+
+def main() -> None:
+    measures = {measure.__name__: measure for measure in (agreement, budgets, flight)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("measure", choices=measures)
+    parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
+    parser.add_argument("--arcs", type=int, default=1000)
+    parser.add_argument("--minutes", type=float, default=30.0)
+    parser.add_argument("--objects", type=int, default=1000)
+    parser.add_argument("--no-model", action="store_true", help="fly without geo-wdr")
+    options = parser.parse_args()
+    targets = [BOARD] if options.measure == "budgets" else options.targets
+    if packages := sorted({package for target in targets for package in missing_packages(target)}):
+        parser.error(f"tools are missing. On Debian: apt-get install {' '.join(packages)}")
+    with tempfile.TemporaryDirectory() as folder:
+        platforms = [Platform(target, Path(folder) / target) for target in targets]
+        sys.exit(0 if measures[options.measure](platforms, options) else 1)
+
+
+if __name__ == "__main__":
+    main()
