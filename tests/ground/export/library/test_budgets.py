@@ -1,0 +1,54 @@
+"""The Cortex-M7's budgets. Instruction counts are the emulator's, and the same on every run."""
+
+import pytest
+
+from ground.evaluation.scoring import matching_settings
+from ground.export.library.entries import ENTRIES
+from ground.simulation import load_scenario, simulate
+from onboard import Stage, load_model
+from tools.library import footprint as budget
+
+
+@pytest.fixture(scope="module")
+def board(platform_for):
+    return platform_for("cortex-m7")
+
+
+@pytest.fixture(scope="module")
+def whole(board):
+    return budget.footprint(board.folder, [entry.symbol for entry in ENTRIES])
+
+
+@pytest.fixture(scope="module")
+def solve(board):
+    simulation = simulate(load_scenario("geo"), 50, seed=7)
+    return lambda model, stage: board.solve(simulation.arcs, model, stage, matching_settings(simulation.scenario))
+
+
+def test_code_and_stack_fit_and_there_is_no_heap(whole):
+    assert whole.code_bytes <= budget.CODE_BUDGET_BYTES
+    assert whole.stack_bytes <= budget.STACK_BUDGET_BYTES
+    assert not [name for name in whole.functions if "alloc" in name or "sbrk" in name]
+
+
+def test_the_stack_s_bound_covers_what_a_run_uses(board, solve):
+    used_bytes = solve(b"", Stage.REFINED).solves["stack_bytes"].max()
+    bound_bytes, caller_bytes = budget.footprint(board.folder, ["shortarc_solve"]).stack_bytes, 128
+    assert bound_bytes / 2 < used_bytes <= bound_bytes + caller_bytes
+
+
+def test_firmware_that_only_estimates_links_no_flight_code(board, whole):
+    part = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES if not entry.is_for_flight])
+    assert [name for name in whole.functions if "flight" in name]
+    assert not [name for name in part.functions if "flight" in name]
+    assert part.code_bytes < 0.8 * whole.code_bytes
+
+
+def test_four_tracks_fit():
+    assert 0 < max(budget.four_track_arenas()) <= budget.ARENA_BUDGET_BYTES
+
+
+def test_a_learned_estimate_is_within_its_instructions(solve):
+    instructions = solve(bytes(load_model("geo-wdr")), Stage.LEARNED).solves["instructions"]
+    assert instructions.min() > 10_000  # the model alone has that many multiplications and additions
+    assert instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
