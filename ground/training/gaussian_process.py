@@ -12,7 +12,10 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from ground.errors import InputError
+from onboard.artifact import MAX_FEATURES, MAX_OUTPUTS
 from onboard.memory import Floats
+
+__all__ = ["GaussianProcess", "fit_gaussian_process"]
 
 MIN_POINTS = 8
 MAX_POINTS = 4096
@@ -142,6 +145,10 @@ def _checked(inputs: ArrayLike, outputs: ArrayLike) -> tuple[Floats, Floats]:
         raise InputError(f"inputs {x.shape} and outputs {y.shape} must each have one row for each point.")
     if not MIN_POINTS <= len(x) <= MAX_POINTS:
         raise InputError(f"an exact Gaussian process takes {MIN_POINTS} to {MAX_POINTS} points, not {len(x)}.")
+    if not (1 <= x.shape[1] <= MAX_FEATURES and 1 <= y.shape[1] <= MAX_OUTPUTS):
+        raise InputError(
+            f"a model has 1 to {MAX_FEATURES} inputs and 1 to {MAX_OUTPUTS} outputs, not {x.shape[1]} and {y.shape[1]}."
+        )
     finite = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
     if not finite.all():
         raise InputError(f"point {np.argmin(finite)} holds NaN or infinity. Remove it.")

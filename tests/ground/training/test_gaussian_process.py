@@ -65,6 +65,8 @@ def test_constant_columns_and_repeated_points_are_fitted():
         (np.zeros((9, 2)), np.zeros(10), "one row for each point"),
         (np.zeros(3), np.zeros(3), "8 to 4096 points"),
         (np.zeros(5000), np.zeros(5000), "8 to 4096 points"),
+        (np.zeros((9, 0)), np.zeros(9), "not 0 and 1"),
+        (np.zeros(9), np.zeros((9, 65)), "1 to 64 outputs"),
         (np.r_[np.ones(9), np.nan], np.zeros(10), "point 9 holds NaN"),
     ],
 )
