@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,3 +150,10 @@ def test_a_track_model_gives_two_shifts_and_takes_no_input_noise():
     np.testing.assert_array_equal(model.mean(usual), mean[0])
     with pytest.raises(ModelError, match="plain"):
         model.predict(usual, np.eye(len(usual)))
+
+
+def test_a_process_stored_in_format_1_keeps_its_meaning():
+    stored = Regressor(load_model(Path(__file__).with_name("process-v1.sarc")))
+    mean, covariance = closed_form_moments(small_process(12), QUERY, np.zeros((3, 3)))
+    np.testing.assert_allclose(stored.predict(QUERY).mean, mean)
+    np.testing.assert_allclose(stored.predict(QUERY).covariance, covariance)
