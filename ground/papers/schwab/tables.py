@@ -21,6 +21,7 @@ COVERAGE_POINTS = (200, 1000)
 OVERCAUTIOUS_ROW = (1000, "noise-aware", 1)  # the paper has 92 to 99 percent
 HONEST_1_SIGMA_PERCENT = (60.0, 80.0)
 REPRODUCED_WITHIN = 1.25  # times the paper's error
+COVERAGE_WITHIN = 10.0  # percentage points of the paper's
 INPUT_COVARIANCE = np.diag(INPUT_SIGMAS**2)
 
 
@@ -136,11 +137,14 @@ def _coverage(
     low, high = HONEST_1_SIGMA_PERCENT
     for sigmas in (1, 3):
         held = 100.0 * np.mean(scores <= sigmas, axis=0)
+        paper, ours = float(np.mean(table[points, name, sigmas])), float(held.mean())
         note, met = _components(held, ".1f"), None
         if (points, name, sigmas) == OVERCAUTIOUS_ROW:
             note, met = f"{note}; each should be {low:.0f} to {high:.0f}", bool(np.all((low <= held) & (held <= high)))
+        elif abs(ours - paper) > COVERAGE_WITHIN:
+            note += f"; not reproduced: {ours - paper:+.0f} points"
         figure = f"{title}, case {COVERAGE_CASE}, {name}, {points} points: within {sigmas} sigma, %"
-        yield Figure(figure, float(np.mean(table[points, name, sigmas])), float(held.mean()), met, note)
+        yield Figure(figure, paper, ours, met, note)
 
 
 def _components(values: Floats, style: str) -> str:
