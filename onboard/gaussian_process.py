@@ -6,8 +6,6 @@ In a track model, B is that of the two shifts. The VARIANCE section holds W, whi
 eight rows: each band is as wide as its last row, and zeros fill the corners and the rows past the end.
 """
 
-import numpy as np
-
 from onboard.artifact import InputMap, Kernel, Section, header_at
 from onboard.expansion import evaluate_expansion
 from onboard.jit import compiled, compiled_hot_loop
@@ -47,7 +45,7 @@ def process_is_valid(model: Bytes) -> bool:
 @compiled
 def predict(model: Bytes, features: Floats, kernels: Floats, mean: Floats, covariance: Floats) -> None:
     """Fill `mean` and `covariance`. `kernels` is scratch with room for every atom."""
-    evaluate_expansion(model, np.intp(0), features, kernels, mean)
+    evaluate_expansion(model, 0, features, kernels, mean)
     covariance[:, :] = 0.0
     add_model_covariance(model, explained_variance(model, kernels), covariance)
 

@@ -11,8 +11,6 @@ prior variance is known in advance. Those too small to matter are skipped, which
 
 import math
 
-import numpy as np
-
 from onboard.artifact import Section, header_at
 from onboard.exponential import squared_exponential_in_place
 from onboard.gaussian_process import add_model_covariance, explained_variance
@@ -58,7 +56,7 @@ def match_mean(model: Bytes, features: Floats, input_covariance: Floats, scratch
             work.noise[row, column] = weight * input_covariance[row, column]
     _diagonalise(work)
     _expect_kernels(model, features, scaling, scratch)
-    _project(model, doubles_at(scratch, _row_offset(work, np.intp(_EXPECTED)), work.atoms), mean)
+    _project(model, doubles_at(scratch, _row_offset(work, _EXPECTED), work.atoms), mean)
     intercepts = doubles_at(model, header.section_offset[Section.INTERCEPTS.value], len(mean))
     for output in range(len(mean)):
         mean[output] += intercepts[output]
@@ -71,9 +69,9 @@ def match_moments(
     """As `match_mean`, and Eq. 28."""
     match_mean(model, features, input_covariance, scratch, mean)
     work = _work_at(scratch, 0)
-    term = doubles_at(scratch, _row_offset(work, np.intp(_TERM)), work.atoms)
+    term = doubles_at(scratch, _row_offset(work, _TERM), work.atoms)
     projection = doubles_at(scratch, _row_offset(work, _OFFSETS + work.inputs), len(mean))
-    explained = explained_variance(model, doubles_at(scratch, _row_offset(work, np.intp(_EXPECTED)), work.atoms))
+    explained = explained_variance(model, doubles_at(scratch, _row_offset(work, _EXPECTED), work.atoms))
     covariance[:, :] = 0.0
     least_share = _least_share(work)
     work.orders[:] = 0
@@ -134,7 +132,7 @@ def _expect_kernels(model: Bytes, features: Floats, scaling: Floats, scratch: By
     """q of Eq. 26, and each atom's offset along each axis, in units of the kernel widened by the noise."""
     work = _work_at(scratch, 0)
     atoms_at = header_at(model, 0).section_offset[Section.ATOMS.value]
-    expected = doubles_at(scratch, _row_offset(work, np.intp(_EXPECTED)), work.atoms)
+    expected = doubles_at(scratch, _row_offset(work, _EXPECTED), work.atoms)
     expected[:] = 0.0
     height = 1.0
     for axis in range(work.inputs):
@@ -160,9 +158,9 @@ def _expect_kernels(model: Bytes, features: Floats, scaling: Floats, scratch: By
 def _fill_term(scratch: Bytes) -> None:
     """h = q Π tⁿ Heₙ(offset) / √n! over the axes, with t² = noise / (1 + noise), by Hermite's recurrence."""
     work = _work_at(scratch, 0)
-    expected = doubles_at(scratch, _row_offset(work, np.intp(_EXPECTED)), work.atoms)
-    term = doubles_at(scratch, _row_offset(work, np.intp(_TERM)), work.atoms)
-    previous = doubles_at(scratch, _row_offset(work, np.intp(_PREVIOUS)), work.atoms)
+    expected = doubles_at(scratch, _row_offset(work, _EXPECTED), work.atoms)
+    term = doubles_at(scratch, _row_offset(work, _TERM), work.atoms)
+    previous = doubles_at(scratch, _row_offset(work, _PREVIOUS), work.atoms)
     for atom in range(len(term)):
         term[atom], previous[atom] = expected[atom], 0.0
     for axis in range(work.inputs):

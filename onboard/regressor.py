@@ -10,10 +10,10 @@ from onboard.expansion import evaluate_expansion
 from onboard.gaussian_process import SHIFT_COUNT, predict
 from onboard.jit import compiled
 from onboard.learned import correct
-from onboard.training_range import is_track_model
 from onboard.memory import Bytes, Floats, Record, allocate
 from onboard.model import Model, ModelError
 from onboard.moment_matching import MAX_INPUTS, match_mean, match_moments, scratch_bytes
+from onboard.training_range import is_track_model
 from onboard.workspace import WORKSPACE_HEADER_BYTES, workspace_at
 
 __all__ = ["Prediction", "Regressor"]
@@ -141,7 +141,7 @@ def _predict_rows(model: Bytes, rows: Floats, scratch: Floats, mean: Floats, cov
 @compiled
 def _mean_rows(model: Bytes, rows: Floats, kernels: Floats, mean: Floats) -> None:
     for row in range(len(rows)):
-        evaluate_expansion(model, np.intp(0), rows[row], kernels, mean[row])
+        evaluate_expansion(model, 0, rows[row], kernels, mean[row])
 
 
 @compiled

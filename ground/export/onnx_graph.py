@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -56,7 +57,7 @@ class _Graph:
         self.inputs: list[onnx.ValueInfoProto] = []
         self.outputs: list[onnx.ValueInfoProto] = []
 
-    def __call__(self, operator: str, *operands: str | ArrayLike, **attributes: int | list[int]) -> str:
+    def __call__(self, operator: str, *operands: str | ArrayLike, **attributes: Any) -> str:
         result = f"{operator.lower()}_{len(self.nodes)}"
         self.nodes.append(helper.make_node(operator, [self._name(each) for each in operands], [result], **attributes))
         return result

@@ -71,7 +71,7 @@ def posterior_variance(mean: Expansion, lessons: Lessons) -> tuple[Floats, Float
     # Wᵀ W = whitenerᵀ (I − S) whitener. A QL factorisation of its root is triangular, and squares no small number.
     shares, axes = np.linalg.eigh(identity - spread)
     square_root = (axes * np.sqrt(np.maximum(shares, 0.0))).T @ whitener
-    return np.linalg.qr(square_root[:, ::-1], mode="r")[::-1, ::-1], output_covariance
+    return np.flip(np.linalg.qr(np.fliplr(square_root)).R), output_covariance
 
 
 def noise_precisions(outputs: Floats, fades: Floats) -> Floats:

@@ -54,7 +54,7 @@ def time_track_gpr() -> GprTimings:
 
 def _time_model(model: Model, query: Floats) -> GprTimings:
     parts = unpack(model)
-    calls = {
+    calls: dict[str, Callable] = {
         "shortarc_s": partial(Regressor(model).predict, query[0]),
         "onnxruntime_s": _onnxruntime(model, query),
         "scikit_learn_s": _scikit_learn(parts, query),
