@@ -31,7 +31,7 @@ _CLOCKS = (
     rb"[T_ -]?(?P<hour>00)(?P<minute>00)(?P<second>00(?:[.,]0*)?)",
 )
 _ZONE = (
-    rb" *(?P<half_day>[AP]M)? *(?:Z|GMT|UT|(?P<scale>" + "|".join(timescales.SCALES).encode() + rb")[GT]?)? *"
+    rb" *(?P<half_day>[AP]M)? *(?:Z|GMT|UT|(?P<scale>" + shape_of("|".join(timescales.SCALES).encode()) + rb")[GT]?)? *"
     rb"(?:(?P<zone_sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)? *"
 )
 _WEEKDAY = rb" *(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? +)?"
@@ -107,7 +107,7 @@ def _day_comes_first(dates: list[tuple[Shape, re.Match[bytes]]]) -> bool:
 
 def _times_s(shape: Shape, match: re.Match[bytes], scale: str, day_first: bool) -> Floats:
     found = match.groupdict()
-    scale = found["scale"].decode() if found["scale"] else scale
+    scale = found["scale"].decode().replace("UT0", "UT1") if found["scale"] else scale
     day = _mjd_day(shape, match, day_first)
     hour, minute, second = (shape.number(match, name) for name in ("hour", "minute", "second"))
     valid = (minute < 60) & ((hour < 24) | (hour == 24) & (minute + second == 0))

@@ -13,7 +13,7 @@ from ground.timescales import Floats
 from onboard import Status
 
 _WORTH_A_NEW_FIT = 1.2  # growth in variance; below it, scaling the covariance gives the same answer
-_UNSURE_OF_RANGE = Status.RANGE_UNOBSERVABLE, Status.POOR_FIT, Status.NOT_CONVERGED
+_UNSURE_OF_RANGE = Status.RANGE_UNOBSERVABLE, Status.NOT_CONVERGED
 
 
 def widen_for_observer_noise(arcs: Arcs, solutions: NDArray[np.void], sigma_km: Floats) -> NDArray[np.intp]:
@@ -24,6 +24,7 @@ def widen_for_observer_noise(arcs: Arcs, solutions: NDArray[np.void], sigma_km: 
     middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
     range_km = np.linalg.norm(solutions["state"][:, :3] - middle["observer_km"], axis=1)
     scales = np.minimum(solutions["noise_scale_along"], solutions["noise_scale_across"])
+    scales[solutions["status"] == Status.POOR_FIT] = 1.0  # this noise may be why it is poor
     growth = 1.0 + (sigma_km / (range_km * scales * middle["sigma_rad"])) ** 2
     growth[np.isnan(growth) | np.isin(solutions["status"], _UNSURE_OF_RANGE)] = 1.0
     solutions["covariance"] *= np.where(growth < _WORTH_A_NEW_FIT, growth, 1.0)[:, None, None]

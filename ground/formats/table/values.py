@@ -10,7 +10,7 @@ from ground.textshapes import Texts, characters_of, shape_of, shapes_of
 from ground.timescales import Floats
 from ground.timetext import looks_like_time
 
-MISSING = (b"", *b"- -- ? NA N/A NAN -NAN NAT NULL NONE #N/A #NUM! #DIV/0! #VALUE! #REF!".split())
+MISSING = (b"", *b"- -- ? NA N/A NAN -NAN INF -INF NAT NULL NONE #N/A #NUM! #DIV/0! #VALUE! #REF!".split())
 
 _BLOCK = 1 << 14
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # as far as they are exact
