@@ -1,6 +1,7 @@
 """Small observation files with known orbits, from the truth simulator's dynamics."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,8 +15,10 @@ from ground.timetext import format_times, parse_time
 from onboard import ARCSEC
 
 
-def state_of(axis_km, eccentricity, *angles_deg):
-    return kepler.to_states(np.array([axis_km, eccentricity, *np.radians(angles_deg)]))
+@cache
+def _path(elements, start_s, duration_s):
+    """Elements are a in km, e, and then inclination, node, periapsis and anomaly in degrees."""
+    return propagate(kepler.to_states(kepler.in_radians(np.array(elements)))[None], start_s, duration_s)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Sighted:
 
     def states(self, time_s, elements=None):
         start_s, time_s = parse_time(self.start), np.atleast_1d(time_s)
-        path = propagate(state_of(*elements or self.target)[None], start_s, time_s.max() - start_s + 1.0)
+        path = _path(elements or self.target, start_s, time_s.max() - start_s + 1.0)
         return path.at(time_s, np.zeros(len(time_s), int))
 
     def observer_states(self, time_s):
