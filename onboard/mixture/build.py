@@ -6,8 +6,9 @@ from onboard.jit import compiled
 from onboard.linear import copy_six
 from onboard.memory import Record
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM, log_volume
+from onboard.mixture.blur import log_variance
 from onboard.mixture.cells import PATCHES, normalise, survey_patch
-from onboard.mixture.constrained_fit import fit_from_start
+from onboard.mixture.constrained_fit import choose_best, fit_from_start
 from onboard.mixture.lift import clear_sums, lift
 from onboard.mixture.plane import MAX_MIXANDS
 from onboard.mixture.plane_fit import begin_plane_fit, continue_plane_fit
@@ -23,7 +24,6 @@ _FINISHED, _FITTING_STARTS, _SURVEYING, _FITTING_PLANE = range(4)
 _PATCHES_A_CALL = 4
 _EVALUATIONS_A_CALL = 3
 _MAX_SURVEYS = 10
-_INADMISSIBLE_COST = 25.0  # the rise in chi-square that the radii may cause
 
 
 @compiled
@@ -34,10 +34,10 @@ def begin_mixture(track: Record, work: Record, solution: Record, space: Record, 
     """
     space.periapsis_min_km = work.settings.periapsis_min_km or DEFAULT_PERIAPSIS_MIN_KM
     space.apoapsis_max_km = work.settings.apoapsis_max_km or DEFAULT_APOAPSIS_MAX_KM
-    space.phase, space.done, space.surveys, space.least_cost = _FINISHED, 0, 0, math.inf
+    space.phase, space.done, space.surveys = _FINISHED, 0, 0
     space.plane.max_mixands = min(max(most, 1), MAX_MIXANDS)
     mixture.epoch_s, mixture.count, mixture.status = solution.epoch_s, 0, solution.status
-    mixture.log_volume = log_volume(space.periapsis_min_km + 0.0, space.apoapsis_max_km + 0.0)
+    mixture.log_volume = log_volume(space.periapsis_min_km, space.apoapsis_max_km)
     if solution.status == Status.TOO_FEW_POINTS.value or solution.stage != Stage.REFINED.value:
         return
     poor = solution.status == Status.POOR_FIT.value
@@ -48,22 +48,23 @@ def begin_mixture(track: Record, work: Record, solution: Record, space: Record, 
         work.epoch_s, work.window_s = solution.epoch_s - track.origin_s, math.inf
         copy_six(work.state, solution.state)
         space.free_cost, space.phase = evaluate(track, work, work.state), _FITTING_STARTS
+        space.free_log_variance = log_variance(work)
 
 
 @compiled
 def continue_mixture(track: Record, work: Record, space: Record, mixture: Record) -> bool:
     """The next piece of the work. True once `mixture` is whole; until then, leave all four records alone."""
     if space.phase == _FITTING_STARTS:
-        fit_from_start(track, work, space, space.done + 0)
+        fit_from_start(track, work, space, space.done)
         space.done += 1
         if space.done == STARTS:
             _after_starts(track, work, space)
     elif space.phase == _SURVEYING:
         for _ in range(min(_PATCHES_A_CALL, PATCHES - space.done)):
-            survey_patch(track, work, space, space.done + 0, mixture)
+            survey_patch(track, work, space, space.done, mixture)
             space.done += 1
         if space.done == PATCHES:
-            _after_survey(work, space, mixture)
+            _after_survey(space, mixture)
     elif space.phase == _FITTING_PLANE:
         for _ in range(_EVALUATIONS_A_CALL):
             if continue_plane_fit(space.plane):
@@ -76,24 +77,24 @@ def continue_mixture(track: Record, work: Record, space: Record, mixture: Record
 @compiled
 def _after_starts(track: Record, work: Record, space: Record) -> None:
     space.phase, space.done = _FINISHED, 0
-    if space.least_cost < space.free_cost + _INADMISSIBLE_COST:
-        evaluate(track, work, space.best)
-        lay_grid(work, space)
-        space.phase = _SURVEYING
-        if is_excessive(0.5 * space.least_cost, 2.0 * work.fitted_rows):
+    if choose_best(work, space):
+        if is_excessive(0.5 * evaluate(track, work, space.best), 2.0 * work.fitted_rows):
             space.verdict = Status.POOR_FIT.value
+        space.phase = _SURVEYING
+        lay_grid(work, space)
 
 
 @compiled
-def _after_survey(work: Record, space: Record, mixture: Record) -> None:
+def _after_survey(space: Record, mixture: Record) -> None:
     """Surveys repeat until the grid fits the density. One more, after the plane's fit, lifts the mixands."""
     space.done, space.surveys = 0, space.surveys + 1
     if mixture.count > 0:
         lift(space, mixture)
-        ambiguous = space.verdict == Status.OK.value and misses_a_rival(work, space)
+        ambiguous = space.verdict == Status.OK.value and misses_a_rival(space)
         space.phase, mixture.status = _FINISHED, Status.AMBIGUOUS.value if ambiguous else space.verdict
     elif not normalise(space.plane):
         space.phase = _FINISHED
+        mixture.status = Status.NOT_CONVERGED.value if space.verdict == Status.OK.value else space.verdict
     else:
         holds = fit_grid_to_density(space, space.surveys < _MAX_SURVEYS)
         if holds or space.surveys == _MAX_SURVEYS:

@@ -11,6 +11,7 @@ from onboard.jit import compiled
 from onboard.linear import add_outer, copy_six, dot_six, invert
 from onboard.memory import Record
 from onboard.mixture.admissible import CONSTRAINTS, violation_km
+from onboard.mixture.blur import blur_cost, log_variance
 from onboard.mixture.constrained_fit import add_line
 from onboard.mixture.plane import CELL_VARIANCE, GRID, mixand_density
 from onboard.mixture.weak_plane import place_of
@@ -24,7 +25,7 @@ PATCHES = _ACROSS**2
 
 _CELL_WEIGHT = 1.0 / CELL_VARIANCE
 _PATCH_ITERATIONS = 6
-_CONVERGED = 0.05  # a fall in chi-square
+_CONVERGED, _NEARLY_CONVERGED = 0.05, 2.0  # a fall in chi-square
 _CLEAR_SIGMAS = 5.0
 _NOTHING = -1e30  # the logarithm of no mass
 
@@ -37,14 +38,15 @@ def survey_patch(track: Record, work: Record, space: Record, number: int, mixtur
     """
     density = space.plane.density
     first_row, first_column = _PATCH * (number // _ACROSS), _PATCH * (number % _ACROSS)
-    if first_column == 0 or not space.patch_fitted:
+    if first_column == 0 or not space.on_valley:
         copy_six(work.trial, space.best)
     x, y = first_column + 0.5 * (_PATCH - 1), first_row + 0.5 * (_PATCH - 1)
     log_peak = _fit_patch(track, work, space, x, y)
-    space.patch_fitted = log_peak > _NOTHING
+    fitted, blur = log_peak > _NOTHING, blur_cost(work, log_variance(work) - space.log_variance)
+    log_peak, space.on_valley = log_peak - 0.5 * blur, fitted and blur == 0.0
     for row in range(first_row, first_row + _PATCH):
         for column in range(first_column, first_column + _PATCH):
-            log_mass = log_peak + _find_cell(work, space, column - x, row - y) if space.patch_fitted else _NOTHING
+            log_mass = log_peak + _find_cell(work, space, column - x, row - y) if fitted else _NOTHING
             if mixture.count == 0:
                 density[row, column] = log_mass
             elif density[row, column] > 0.0:
@@ -72,7 +74,7 @@ def normalise(plane: Record) -> bool:
 @compiled
 def _fit_patch(track: Record, work: Record, space: Record, x: float, y: float) -> float:
     """Move `work.trial` to the valley's floor at a place. Gives the log of the mass of a cell there, unconstrained."""
-    for _ in range(_PATCH_ITERATIONS):
+    for iteration in range(_PATCH_ITERATIONS):
         if evaluate(track, work, work.trial) == math.inf:
             break
         at_x, at_y = place_of(space, work.trial)
@@ -83,7 +85,7 @@ def _fit_patch(track: Record, work: Record, space: Record, x: float, y: float) -
             break
         for element in range(6):
             work.trial[element] += work.step[element]
-        if fall < _CONVERGED:
+        if fall < (_CONVERGED if iteration < _PATCH_ITERATIONS - 1 else _NEARLY_CONVERGED):
             invert(work.factor, work.covariance, 6)
             at_x, at_y = place_of(space, work.trial)
             space.patch_misfit[0], space.patch_misfit[1] = x - at_x, y - at_y
@@ -131,7 +133,7 @@ def _share_cell(space: Record, mixture: Record, row: int, column: int) -> None:
     plane, offset = space.plane, space.cell_mean
     total = 1e-300
     for index in range(mixture.count):
-        space.shares[index] = mixand_density(plane, index + 0, float(column), float(row))
+        space.shares[index] = mixand_density(plane, index, float(column), float(row))
         total += space.shares[index]
     for element in range(6):
         offset[element] -= space.best[element]

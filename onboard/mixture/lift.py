@@ -31,7 +31,7 @@ def lift(space: Record, mixture: Record) -> None:
             add_outer(covariance, mean, mean, -1.0)
             for row in range(6):
                 mean[row] += space.best[row]
-            _reshape_in_plane(space, index + 0, mixture)
+            _reshape_in_plane(space, index, mixture)
             mixture.weights[mixture.count] = space.plane.weights[index]
             mixture.count, total = mixture.count + 1, total + space.plane.weights[index]
     for index in range(mixture.count):

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -76,11 +75,6 @@ class Mixture:
         whitened = np.einsum("kij,...kj->...ki", np.linalg.inv(factors), np.asarray(states)[..., None, :] - self.states)
         heights = self.weights / np.prod(math.sqrt(2.0 * math.pi) * np.diagonal(factors, axis1=1, axis2=2), axis=1)
         return np.logaddexp.reduce(np.log(heights) - 0.5 * np.sum(whitened**2, axis=-1), axis=-1)
-
-    def mixands(self) -> list[dict[str, Any]]:
-        """Each one's `weight`, `state` and `covariance`, as plain numbers for JSON."""
-        rows = zip(self.weights.tolist(), self.states.tolist(), self.covariances.tolist(), strict=True)
-        return [{"weight": weight, "state": state, "covariance": covariance} for weight, state, covariance in rows]
 
     def as_record(self) -> np.void:
         """The `onboard.mixture.records.MIXTURE` that compiled code reads."""

@@ -25,7 +25,7 @@ from onboard.mixture.plane import (
 _CLOSE_ENOUGH = 0.002  # of the zero-weight cost: no further mixand is added
 _ITERATIONS_PER_MIXAND = 10
 _TRIAL_ITERATIONS = 40
-_FINAL_ITERATIONS = 160
+_FINAL_ITERATIONS = 100
 _CENTRE, _INNER_RING, _OUTER_RING = (0.0, 0.6, 0.6, 3.0), (1.0, 0.3, 0.4, 1.0), (1.45, 0.12, 0.4, 0.5)
 _GROWING, _TRYING_RINGS, _POLISHING = range(3)
 
@@ -34,7 +34,7 @@ _GROWING, _TRYING_RINGS, _POLISHING = range(3)
 def begin_plane_fit(fit: Record) -> None:
     fit.count, fit.stage = 0, _GROWING
     _place_first(fit)
-    begin_descent(fit, _ITERATIONS_PER_MIXAND + 0)
+    begin_descent(fit, _ITERATIONS_PER_MIXAND)
 
 
 @compiled

@@ -4,7 +4,7 @@ from onboard.dynamics import TRAJECTORY
 from onboard.memory import layout, record_reader
 from onboard.mixture.plane import MAX_MIXANDS, PLANE_FIT
 
-STARTS = 7
+STARTS = 17  # the fit without the radii, then two range rates at each of eight ranges
 
 MIXTURE = layout(
     ("epoch_s", "f8"),
@@ -22,7 +22,10 @@ MIXTURE_WORKSPACE = layout(
     ("apoapsis_max_km", "f8"),
     ("fits", "f8", (STARTS, 6)),  # where each start ended
     ("fit_costs", "f8", (STARTS,)),
+    ("fit_log_variances", "f8", (STARTS,)),  # of the angles
+    ("fit_log_volumes", "f8", (STARTS,)),
     ("best", "f8", (6,)),
+    ("best_start", "i8"),
     # A state's place on the grid is `best_place + to_plane @ (state − best)`.
     ("to_plane", "f8", (2, 6)),
     ("best_place", "f8", (2,)),
@@ -33,12 +36,13 @@ MIXTURE_WORKSPACE = layout(
     ("gain", "f8", (2, 6)),
     ("shares", "f8", (MAX_MIXANDS,)),  # of one cell
     ("free_cost", "f8"),  # of the fit without the radii
-    ("least_cost", "f8"),
+    ("free_log_variance", "f8"),
+    ("log_variance", "f8"),  # the usual one
     # How far the work has come.
     ("phase", "i8"),
     ("done", "i8"),  # starts or patches
     ("surveys", "i8"),
-    ("patch_fitted", "u1"),
+    ("on_valley", "u1"),  # the last patch's fit is a good start for the next
     ("verdict", "u1"),  # the status that the mixture will have
 )
 

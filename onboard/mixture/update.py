@@ -19,6 +19,7 @@ _ITERATIONS = 10
 _GATE = 80.0  # chi-square of six degrees of freedom
 _STRAIGHT_KM = 2e-3  # the bend of the orbit over a step, below which the motion counts as linear
 _NEGLIGIBLE = 1e-4  # of the total weight
+_ANOTHER_PASS_S = 1200.0
 _AMBIGUOUS_RAD = 1.0  # a mixand spread over more of its orbit may fit with another number of revolutions
 
 
@@ -26,10 +27,11 @@ _AMBIGUOUS_RAD = 1.0  # a mixand spread over more of its orbit may fit with anot
 def update_mixture(earlier: Record, later: Record, space: Record, joint: Record) -> float:
     """Write the mixture of both tracks, at the later one's epoch. Gives the log likelihood ratio, −∞ for no match."""
     joint.epoch_s, joint.log_volume, joint.count = later.epoch_s, later.log_volume, 0
-    joint.status = later.status if earlier.status == Status.OK.value else earlier.status
+    apart = math.fabs(later.epoch_s - earlier.epoch_s) > _ANOTHER_PASS_S
+    joint.status = _doubt(earlier.status, apart) or _doubt(later.status, apart)
     total = -math.inf
     for index in range(earlier.count):
-        if _find_meeting(earlier, index + 0, later, space):
+        if _find_meeting(earlier, index, later, space):
             log_weight = math.log(earlier.weights[index]) + _multiply(later, space, joint)
             if log_weight > -math.inf:
                 joint.weights[joint.count], total = log_weight, _log_sum(total, log_weight)
@@ -51,6 +53,12 @@ def update_mixture(earlier: Record, later: Record, space: Record, joint: Record)
     if kept == 0:
         joint.status = Status.POOR_FIT.value
     return total + later.log_volume
+
+
+@compiled
+def _doubt(status: int, apart: bool) -> int:
+    """A match on another pass refutes the rival orbit that one track left open."""
+    return Status.OK.value if apart and status == Status.AMBIGUOUS.value else status
 
 
 @compiled
@@ -119,9 +127,9 @@ def _pull_to_likeliest(later: Record, space: Record, step_km: float) -> float:
     """Leave `space.pull` toward the later mixand that the prior overlaps most. Gives their chi-square."""
     likeliest, most = 0, -math.inf
     for other in range(later.count if later.count > 1 else 0):
-        log_overlap = _overlap(later, other + 0, space, step_km)[0]
+        log_overlap = _overlap(later, other, space, step_km)[0]
         if log_overlap > most:
-            likeliest, most = other + 0, log_overlap
+            likeliest, most = other, log_overlap
     return _overlap(later, likeliest, space, step_km)[1] if later.count > 0 else math.inf
 
 
@@ -151,7 +159,7 @@ def _multiply(later: Record, space: Record, joint: Record) -> float:
     mean, covariance = joint.states[joint.count], joint.covariances[joint.count]
     total = -math.inf
     for other in range(later.count):
-        log_overlap = _overlap(later, other + 0, space, 0.0)[0]
+        log_overlap = _overlap(later, other, space, 0.0)[0]
         if not log_overlap > -math.inf:
             continue
         if total == -math.inf:

@@ -10,7 +10,10 @@ from onboard.mixture.plane import GRID
 from onboard.mixture.records import STARTS
 from onboard.vectors import norm, position_of, subtract, vector, velocity_of
 
-_RIVAL_COST = 9.0  # a fit within this chi-square of the best is as good as it
+_RIVAL_COST = 9.0  # a fit within this chi-square of the best may be the true one
+_EQUAL_COST = 4.0
+_MUCH_NEARER = 4.0 * math.log(3.0)  # the log of the volume lost at a third of the range
+
 _SWEEPS = 8
 _REACH_SIGMAS = 4.5
 _FARTHEST_RIVAL_SIGMAS = 20.0  # a grid wide enough for more would resolve neither fit
@@ -56,7 +59,7 @@ def lay_grid(work: Record, space: Record) -> None:
         for start in range(STARTS):
             x, y = place_of(space, space.fits[start])
             place = y if axis else x
-            is_rival = space.fit_costs[start] < space.least_cost + _RIVAL_COST
+            is_rival = space.fit_costs[start] < space.fit_costs[space.best_start] + _RIVAL_COST
             if is_rival and abs(place) < _FARTHEST_RIVAL_SIGMAS * sigma_km:
                 low, high = min(low, place - reach_km), max(high, place + reach_km)
         _span(space, axis, low, high)
@@ -132,16 +135,17 @@ def fit_grid_to_density(space: Record, may_move: bool) -> bool:
 
 
 @compiled
-def misses_a_rival(work: Record, space: Record) -> bool:
-    """Whether a fit that is as probable as the best lies well off the grid."""
-    observer_km = vector(work.observer_km)
-    best_range_km = norm(subtract(position_of(space.best), observer_km))
+def misses_a_rival(space: Record) -> bool:
+    """Whether a fit about as probable as the best lies well off the grid, or a much nearer one fits as well.
+
+    An even prior gives near orbits next to no mass, yet they are the ones that a sensor sees most easily.
+    """
     for start in range(STARTS):
-        state = space.fits[start]
-        # The four measured directions enclose a volume that grows as the fourth power of range.
-        volume_gain = 8.0 * math.log(norm(subtract(position_of(state), observer_km)) / best_range_km)
-        if space.fit_costs[start] - min(volume_gain, 0.0) < space.least_cost + _RIVAL_COST:
-            x, y = place_of(space, state)
-            if max(math.fabs(x - 0.5 * GRID), math.fabs(y - 0.5 * GRID)) > GRID:
-                return True
+        x, y = place_of(space, space.fits[start])
+        rise = space.fit_costs[start] - space.fit_costs[space.best_start]
+        if rise < _RIVAL_COST and max(math.fabs(x - 0.5 * GRID), math.fabs(y - 0.5 * GRID)) > GRID:
+            return True
+        shrinkage = space.fit_log_volumes[space.best_start] - space.fit_log_volumes[start]
+        if shrinkage > _MUCH_NEARER and rise - 2.0 * shrinkage < _EQUAL_COST:
+            return True
     return False
