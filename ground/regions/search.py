@@ -77,7 +77,7 @@ def search_region(
 def _density_and_threshold(pixels: Floats, level: float) -> tuple[Floats, float]:
     """A smoothed histogram of half the draws. The other half sets its level, which the first would flatter."""
     edges = np.arange(_PIXELS + 1) - 0.5
-    density = ndimage.gaussian_filter(np.histogram2d(*pixels[::2].T, (edges, edges))[0], _BLUR_PIXELS)
+    density = ndimage.gaussian_filter(np.histogramdd(pixels[::2], (edges, edges))[0], _BLUR_PIXELS)
     density[[0, -1]] = density[:, [0, -1]] = 0.0  # so that every outline closes
     threshold = np.quantile(ndimage.map_coordinates(density, pixels[1::2].T, order=1), 1.0 - level)
     return density, max(float(threshold), 1e-9)
