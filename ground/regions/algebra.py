@@ -37,7 +37,7 @@ def state_from_elements(elements: Components) -> list[Number]:
     p, f, g, h, k, longitude = elements
     cosine, sine = np.cos(longitude), np.sin(longitude)
     radius, speed = p / (1.0 + f * cosine + g * sine), _ROOT_MU / np.sqrt(p)
-    axes = list(zip(*_equinoctial_axes(h, k), strict=True))
+    axes: list[Components] = list(zip(*_equinoctial_axes(h, k), strict=True))
     position = [radius * (cosine * first + sine * second) for first, second in axes]
     return position + [speed * ((f + cosine) * second - (g + sine) * first) for first, second in axes]
 

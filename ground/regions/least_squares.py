@@ -9,8 +9,10 @@ from scipy import stats
 
 from ground.regions.algebra import Components, KeplerOrbit, Number, dot
 from ground.regions.polynomials import Polynomials
+from ground.simulation.sensing import sky_axes
 from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.memory import Floats
+from onboard.settings import Settings
 
 MAX_ITERATIONS = 30
 STEP_TOLERANCE = np.repeat([1e-3, 1e-6], 3)  # 1 m and 1 mm/s
@@ -22,16 +24,15 @@ class Angles:
     """An arc's residuals as a function of the state at an epoch, under two-body motion."""
 
     def __init__(
-        self, samples: NDArray[np.void], epoch_s: float, light_time: bool = True, offsets_km: Floats | None = None
+        self, samples: NDArray[np.void], epoch_s: float, settings: Settings, offsets_km: Floats | None = None
     ) -> None:
         """`offsets_km` (n, 3) are added to the two-body positions: the effect of J2, which varies little."""
-        self.epoch_s, self.light_time = epoch_s, light_time
+        self.light_time = settings.light_time
         self.elapsed_s = samples["time_s"] - epoch_s
         self.origins_km = samples["observer_km"] - (0.0 if offsets_km is None else offsets_km)
-        x, y, z = samples["direction"].T
-        right_ascension = np.arctan2(y, x)
-        east = np.column_stack([-np.sin(right_ascension), np.cos(right_ascension), np.zeros_like(z)])
-        self.axes = np.stack([east, np.cross(samples["direction"], east)], axis=1) / samples["sigma_rad"][:, None, None]
+        self.axes = sky_axes(samples["direction"]) / samples["sigma_rad"][:, None, None]
+        self._patterns, sizes, _ = np.linalg.svd(_constant_errors(samples, self.axes, settings), full_matrices=False)
+        self._absorbed = 1.0 - 1.0 / np.sqrt(1.0 + sizes**2)
 
     def __len__(self) -> int:
         return 2 * len(self.elapsed_s)
@@ -41,7 +42,7 @@ class Angles:
         orbit = KeplerOrbit(list(np.moveaxis(states, -1, 0)[..., None]))
         with np.errstate(all="ignore"):
             pair = self._pair(orbit, self.elapsed_s, self.origins_km.T, np.moveaxis(self.axes, 0, -1))
-        return np.stack(pair, axis=-1).reshape(*states.shape[:-1], -1)
+            return self._whitened(np.stack(pair, axis=-1).reshape(*states.shape[:-1], len(self)))
 
     def cost(self, states: Floats) -> Floats:
         return np.sum(self.residuals(states) ** 2, axis=-1)
@@ -50,7 +51,12 @@ class Angles:
         """The residuals of a state whose components are Taylor polynomials."""
         orbit = KeplerOrbit(state)
         rows = zip(self.elapsed_s.tolist(), self.origins_km.tolist(), self.axes.tolist(), strict=True)
-        return Polynomials.from_algebra([residual for row in rows for residual in self._pair(orbit, *row)])
+        plain = Polynomials.from_algebra([residual for row in rows for residual in self._pair(orbit, *row)])
+        return Polynomials(plain.order, self._whitened(plain.coefficients))
+
+    def _whitened(self, residuals: Floats) -> Floats:
+        """Without the share that the observers' constant errors may explain."""
+        return residuals - (residuals @ self._patterns * self._absorbed) @ self._patterns.T
 
     def _pair(self, orbit: KeplerOrbit, elapsed_s: Number, origin_km: Number, axes: Number) -> list[Number]:
         state = orbit.state_after(elapsed_s)
@@ -60,6 +66,20 @@ class Angles:
             sight = [part - delay_s * speed for part, speed in zip(sight, state[3:], strict=True)]
         inverse_range = -1.0 / np.sqrt(dot(sight, sight))
         return [dot(sight, axis) * inverse_range for axis in axes]
+
+
+def _constant_errors(samples: NDArray[np.void], axes: Floats, settings: Settings) -> Floats:
+    """Columns: the residuals that one sigma of each observer's two biases and clock would leave."""
+    observers = np.unique(samples["observer"])
+    effects = np.zeros((len(samples), 2, len(observers), 3))
+    for index, observer in enumerate(observers):
+        rows = np.flatnonzero(samples["observer"] == observer)
+        effects[rows, :, index, :2] = settings.bias_rad / samples["sigma_rad"][rows, None, None] * np.eye(2)
+        times_s, first, place = np.unique(samples["time_s"][rows], return_index=True, return_inverse=True)
+        if len(times_s) > 1:
+            rates = np.gradient(samples["direction"][rows[first]], times_s, axis=0)[place]
+            effects[rows, :, index, 2] = settings.clock_sigma_s * np.einsum("nai,ni->na", axes[rows], rates)
+    return effects.reshape(2 * len(samples), -1)
 
 
 @dataclass(frozen=True)
@@ -95,9 +115,8 @@ def fit_angles(angles: Angles, start: Floats) -> Fit:
         trials = state + np.outer(0.5 ** np.arange(_HALVINGS), scales * step)
         costs = np.nan_to_num(angles.cost(trials), nan=np.inf)
         taken = int(np.argmax(costs < cost))
-        converged = np.all(np.abs(scales * step) <= STEP_TOLERANCE) or abs(cost - costs[0]) <= COST_TOLERANCE * len(
-            angles
-        )
+        tiny_step = np.all(np.abs(scales * step) <= STEP_TOLERANCE)
+        converged = tiny_step or abs(cost - costs[0]) <= COST_TOLERANCE * len(angles)
         improved = costs[taken] < cost
         if improved:
             state, cost = trials[taken], float(costs[taken])

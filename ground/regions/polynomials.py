@@ -50,7 +50,7 @@ class Polynomials:
         """One polynomial, cut off at the same order."""
         first, second, product = _products(self.order)
         terms = (self.coefficients @ self.coefficients.T)[first, second]
-        return Polynomials(self.order, np.bincount(product, terms)[:, None])
+        return Polynomials(self.order, np.bincount(product, terms).astype(float)[:, None])
 
     @functools.cached_property
     def _slopes(self) -> Floats:

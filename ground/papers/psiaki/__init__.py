@@ -15,7 +15,7 @@ SETTINGS = Settings(
     light_time=False, periapsis_min_km=example.PERIAPSIS_MIN_KM, apoapsis_max_km=example.APOAPSIS_MAX_KM
 )
 
-_LONGER_ARCS_S = (600.0, 1200.0, 2400.0, 4800.0)
+_LONGER_ARCS_S = (300.0, 600.0, 1200.0, 1800.0, 2400.0, 4800.0)
 _DRAWS = 4000
 
 
@@ -43,8 +43,8 @@ def figures(quick: bool, seed: int, progress: Progress) -> Iterator[Figure]:
         "goal 50; the paper's batch fit: seconds to 4 min",
     )
     for duration_s in _LONGER_ARCS_S:
-        mixture = fit_mixture(example.observe(rng, duration_s)[0], SETTINGS)
-        yield Figure(f"mixands for an arc of {duration_s:g} s", None, len(mixture), None)
+        counts = [len(fit_mixture(example.observe(rng, duration_s)[0], SETTINGS)) for _ in range(runs)]
+        yield Figure(f"mixands for an arc of {duration_s:g} s", None, np.mean(counts), None, "mean")
 
 
 def _score(rng: np.random.Generator) -> tuple[float, ...]:

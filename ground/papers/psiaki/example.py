@@ -14,6 +14,7 @@ from ground.simulation import sensing
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.memory import Floats
 from onboard.records import SAMPLE
+from onboard.settings import Settings
 
 ELEMENTS = np.array([43_000.0, 0.03, np.radians(3.0), 0.0, 0.0, 0.0])
 PERIAPSIS_MIN_KM, APOAPSIS_MAX_KM = 30_000.0, 47_300.0
@@ -64,7 +65,7 @@ class WeakPlane:
 
 def weak_plane(samples: NDArray[np.void], centre: Floats, reach: Floats) -> WeakPlane:
     """The posterior of a uniform prior (Eq. 21) about a fitting state, over a box that holds the states `reach`."""
-    angles = Angles(samples, 0.5 * (samples["time_s"][0] + samples["time_s"][-1]), light_time=False)
+    angles = Angles(samples, 0.5 * (samples["time_s"][0] + samples["time_s"][-1]), Settings(light_time=False))
     mean_motion = np.sqrt(MU_KM3_S2 / kepler.from_states(centre)[0] ** 3)
     units = np.diag(np.repeat([1.0, mean_motion], 3))
     axes = np.linalg.svd(_design(angles, centre, units), full_matrices=False)[2] @ units  # Eqs. 18–20, as rows
