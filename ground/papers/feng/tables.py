@@ -122,7 +122,7 @@ def _table_7(plain: list[PlainModel], model: Model) -> Iterator[Figure]:
     note = f"of {len(plain[0].coefficients):,} landmarks, for {SPARSE_ERROR_GROWTH:.2f} times the dense error"
     for (axis, paper), share in zip(TABLE_7.items(), shares.tolist(), strict=True):
         name = f"Table 7, non-zero coefficients of {axis}, %: {run.PLAIN_SPARSE}"
-        yield Figure(name, paper, share, share <= paper, note)
+        yield Figure(name, paper, share, None, note)  # no verdict: a coarse model is easy to thin
     most, ours = max(TABLE_7.values()), 100 * (1 - model.description["zero_share"])
     name = f"Table 7, non-zero coefficients of any output, %: {run.LEARNED}"
     yield Figure(name, most, ours, ours <= most, "all outputs share one support; beside their largest")
