@@ -19,6 +19,7 @@ from ground.simulation import Scenario, Simulation, sensing
 from ground.simulation.dynamics import Floats
 from ground.simulation.simulator import batches, simulate_batch
 from onboard import Model, Stage, Tracker
+from onboard.cache import source_digest
 
 DURATION_MARKS_S = (5, 10, 20, 60, 120, 300, 600, 1800, 3600, 21600)
 ELEVATION_MARKS_DEG = (0, 30, 60)
@@ -38,7 +39,8 @@ class Campaign:
 
     @property
     def fingerprint(self) -> str:
-        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed)).encode()
+        """It covers the estimator's source too: sums from before and after an upgrade would qualify neither."""
+        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed, source_digest("arena"))).encode()
         return hashlib.sha256(terms + (b"" if self.model is None else bytes(self.model))).hexdigest()
 
     @property

@@ -41,6 +41,6 @@ def load(path: Path, fingerprint: str, shape: tuple[int, ...]) -> Floats:
         raise InputError("this checkpoint is from another version of shortarc. Name another file.", path)
     if not same:
         raise InputError(
-            "this checkpoint is of another model, scenario, stage, seed or count. Name another file.", path
+            "this checkpoint is of another model, scenario, stage, seed, count or estimator. Name another file.", path
         )
     return tallies
