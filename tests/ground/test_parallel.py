@@ -13,6 +13,7 @@ from ground.errors import InputError
 from ground.evaluation import Campaign, evaluate
 from ground.parallel import Workers
 from ground.simulation import load_scenario, simulate
+from ground.training.trainer import train
 
 SCENARIO = load_scenario("geo").narrowed((20, 30), (2, 2))
 
@@ -43,6 +44,11 @@ def start_worker(address, name, folder):
     return subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
 
 
+def small_model(workers):
+    """Training spreads both its simulation and its search for the weights."""
+    return bytes(train(load_scenario("geo").narrowed((20, 60)), arcs=400, iterations=3, workers=workers).model)
+
+
 def test_two_cores_simulate_the_same_bits_as_one():
     one, two = (simulate(SCENARIO, 2100, 5, workers=Workers(cores)) for cores in (1, 2))
     assert np.array_equal(one.arcs.samples, two.arcs.samples)
@@ -68,6 +74,7 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_same_result(scheduler, t
             time.sleep(0.1)
         assert evaluate(campaign, workers=Workers(cluster=scheduler.address), progress=stop_one) == expected
         assert (len(scheduler.workers), stopped_at[0] < 0.5) == (1, True)
+        assert small_model(Workers(cluster=scheduler.address)) == small_model(Workers(1))
     finally:
         for process in processes:
             process.kill()
