@@ -1,19 +1,22 @@
 """Estimators, and their scores on one set of arcs."""
 
+import inspect
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from joblib import Memory
 from numpy.typing import NDArray
 
 from ground import console
-from ground.evaluation import Score, cramer_rao, exact_posterior
+from ground.evaluation import Score, bounds, cramer_rao, exact_posterior, posterior
 from ground.evaluation.scoring import solve_simulation
 from ground.evaluation.tally import score, tally
 from ground.papers.feng.experiment import AUTOREGRESSIVE, MOVING_AVERAGE
 from ground.parallel import Workers
 from ground.simulation import Scenario, Simulation, load_scenario, simulate
 from onboard import Stage, load_model
+from onboard.cache import cache_root
 from onboard.memory import Floats
 
 UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
@@ -71,10 +74,15 @@ class Trial:
         """Over the arcs with an answer, whatever its status."""
         return self._median_and_rms_km(self._solve(estimator)["state"])
 
-    def floor_km(self, workers: Workers) -> Floats:
-        """The median and RMS error of the exact posterior mean."""
-        with console.progress_bar() as progress:
-            return self._median_and_rms_km(exact_posterior(self.simulation, workers=workers, progress=progress).mean)
+    def floor_km(self, workers: Workers, remember: bool = True) -> Floats:
+        """The median and RMS error of the exact posterior mean.
+
+        It is slow and does not depend on the models, so it is kept in the cache until the arcs or its code change.
+        """
+        root = cache_root() if remember else None
+        means = Memory(root and root / "floors", verbose=0).cache(_posterior_means, ignore=["workers"])
+        sources = [inspect.getsource(module) for module in (posterior, bounds)]
+        return self._median_and_rms_km(means(self.simulation, workers, sources))
 
     def _solve(self, estimator: Estimator) -> NDArray[np.void]:
         model = None if estimator.model is None else load_model(estimator.model)
@@ -83,3 +91,9 @@ class Trial:
     def _median_and_rms_km(self, states: Floats) -> Floats:
         errors_km = np.linalg.norm((states - self.simulation.state_middle)[:, :3], axis=1)
         return np.array([np.nanmedian(errors_km), np.sqrt(np.nanmean(errors_km**2))])
+
+
+def _posterior_means(simulation: Simulation, workers: Workers, sources: list[str]) -> Floats:
+    """`sources` serve only as part of the cache's key."""
+    with console.progress_bar() as progress:
+        return exact_posterior(simulation, workers=workers, progress=progress).mean
