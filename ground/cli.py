@@ -1,5 +1,7 @@
 """The `shortarc` program: finds the commands, and turns refused input into a message and exit code 2."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -16,6 +18,9 @@ EXIT_INTERRUPTED = 130
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # as a program: searching numba's heap for cycles would take a quarter of a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         _build_app()(arguments, prog_name="shortarc")
     except ModuleNotFoundError as error:

@@ -8,19 +8,20 @@ import math
 
 from onboard.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from onboard.jit import compiled, compiled_hot_loop
+from onboard.lanes import LANES, Lanes, load
 from onboard.memory import Floats, Record, layout
 from onboard.vectors import Vector, add, add_scaled, dot, norm, position_of, scale, velocity_of
 
 FIT_STEP_RAD = 0.05  # errs by metres in a revolution
 FINE_STEP_RAD = 0.015
-STATE = 6  # the row of a node that holds the state; row j before it is the state's derivative by initial element j
+STATE = 6  # the lane of a node that holds the state; lane j before it is the state's derivative by initial element j
 
 _MAX_STEPS = 200_000  # for one trajectory: a month of a low orbit in fine steps
 _LOWEST_RADIUS_KM = 1000.0  # deep underground, where steps would shrink without end
 _J2_KM2 = 1.5 * J2 * EARTH_RADIUS_KM**2
 
 TRAJECTORY = layout(
-    ("nodes", "f8", (2, 7, 6)),
+    ("nodes", "f8", (2, 6, LANES)),
     ("node_time_s", "f8", (2,)),
     ("blend", "f8", (2, 4)),  # Hermite weights of both nodes' positions and velocities: for position, for velocity
     ("step_rad", "f8"),
@@ -69,9 +70,9 @@ def start_trajectory(trajectory: Record, state: Floats, time_s: float, step_rad:
     for node in range(2):
         trajectory.node_time_s[node] = time_s
         for element in range(6):
-            trajectory.nodes[node, STATE, element] = state[element]
-            for row in range(6):
-                trajectory.nodes[node, row, element] = 1.0 if row == element else 0.0
+            for lane in range(LANES):
+                trajectory.nodes[node, element, lane] = 1.0 if lane == element else 0.0
+            trajectory.nodes[node, element, STATE] = state[element]
     trajectory.step_rad, trajectory.steps_left = step_rad, _MAX_STEPS
 
 
@@ -97,33 +98,41 @@ def seek(trajectory: Record, time_s: float) -> bool:
 
 
 @compiled_hot_loop
-def _blended(trajectory: Record, derivative: int, row: int) -> Vector:
+def _blended(trajectory: Record, derivative: int, lane: int) -> Vector:
     a, b = trajectory.blend[derivative, 0], trajectory.blend[derivative, 1]
     c, d = trajectory.blend[derivative, 2], trajectory.blend[derivative, 3]
     nodes = trajectory.nodes
     return (
-        a * nodes[0, row, 0] + b * nodes[0, row, 3] + c * nodes[1, row, 0] + d * nodes[1, row, 3],
-        a * nodes[0, row, 1] + b * nodes[0, row, 4] + c * nodes[1, row, 1] + d * nodes[1, row, 4],
-        a * nodes[0, row, 2] + b * nodes[0, row, 5] + c * nodes[1, row, 2] + d * nodes[1, row, 5],
+        a * nodes[0, 0, lane] + b * nodes[0, 3, lane] + c * nodes[1, 0, lane] + d * nodes[1, 3, lane],
+        a * nodes[0, 1, lane] + b * nodes[0, 4, lane] + c * nodes[1, 1, lane] + d * nodes[1, 4, lane],
+        a * nodes[0, 2, lane] + b * nodes[0, 5, lane] + c * nodes[1, 2, lane] + d * nodes[1, 5, lane],
     )
 
 
 @compiled
-def position_at(trajectory: Record, row: int) -> Vector:
-    """The position (row `STATE`), or its derivative by one element of the initial state."""
-    return _blended(trajectory, 0, row)
+def position_at(trajectory: Record, lane: int) -> Vector:
+    """The position (lane `STATE`), or its derivative by one element of the initial state."""
+    return _blended(trajectory, 0, lane)
 
 
 @compiled
-def velocity_at(trajectory: Record, row: int) -> Vector:
-    return _blended(trajectory, 1, row)
+def velocity_at(trajectory: Record, lane: int) -> Vector:
+    return _blended(trajectory, 1, lane)
+
+
+@compiled
+def position_slopes(trajectory: Record, axis: int) -> Lanes:
+    """One axis of `position_at`, for every lane at once."""
+    blend, earlier, later = trajectory.blend[0], trajectory.nodes[0], trajectory.nodes[1]
+    from_earlier = load(earlier[axis]) * blend[0] + load(earlier[axis + 3]) * blend[1]
+    return from_earlier + load(later[axis]) * blend[2] + load(later[axis + 3]) * blend[3]
 
 
 @compiled
 def _step(trajectory: Record, source: int, toward_s: float) -> bool:
     """One step from a node, in the direction of `toward_s`, into the other node."""
     start, end = trajectory.nodes[source], trajectory.nodes[1 - source]
-    position, velocity = position_of(start[STATE]), velocity_of(start[STATE])
+    position, velocity = position_of(start[:, STATE]), velocity_of(start[:, STATE])
     radius_km = norm(position)
     step_s = trajectory.step_rad * radius_km / math.sqrt(max(MU_KM3_S2 / radius_km, dot(velocity, velocity)))
     if not (radius_km > _LOWEST_RADIUS_KM and 1e-6 < step_s < 1e12 and math.fabs(toward_s) < 1e15):
@@ -137,15 +146,15 @@ def _step(trajectory: Record, source: int, toward_s: float) -> bool:
     pull = field_times(_without_gradient(middle), midway, midway)
     beyond = add_scaled(add_scaled(position, velocity, h), pull, 0.5 * h * h)
     last = gravity_field(beyond)
-    for row in range(STATE + 1):
-        if row == STATE:
+    for lane in range(STATE + 1):
+        if lane == STATE:
             first, middle, last = _without_gradient(first), _without_gradient(middle), _without_gradient(last)
-        r, v = position_of(start[row]), velocity_of(start[row])
+        r, v = position_of(start[:, lane]), velocity_of(start[:, lane])
         k1 = field_times(first, position, r)
         k2 = field_times(middle, midway, add_scaled(add_scaled(r, v, 0.5 * h), k1, 0.125 * h * h))
         coasted = add_scaled(r, v, h)
         k3 = field_times(last, beyond, add_scaled(coasted, k2, 0.5 * h * h))
-        end[row, 0], end[row, 1], end[row, 2] = add_scaled(coasted, add_scaled(k1, k2, 2.0), h * h / 6.0)
-        end[row, 3], end[row, 4], end[row, 5] = add_scaled(v, add_scaled(add(k1, k3), k2, 4.0), h / 6.0)
+        end[0, lane], end[1, lane], end[2, lane] = add_scaled(coasted, add_scaled(k1, k2, 2.0), h * h / 6.0)
+        end[3, lane], end[4, lane], end[5, lane] = add_scaled(v, add_scaled(add(k1, k3), k2, 4.0), h / 6.0)
     trajectory.node_time_s[1 - source] = trajectory.node_time_s[source] + h
     return True

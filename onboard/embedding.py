@@ -7,20 +7,23 @@ quartic, the least-squares problem needs only weighted sums of P tᵏ and P R t�
 import math
 
 from onboard.jit import compiled, compiled_hot_loop
+from onboard.lanes import LANES, lanes, load, save
 from onboard.memory import Record, layout
-from onboard.vectors import Vector, across, dot
+from onboard.vectors import Vector, across, dot, scale
 
 TERMS = 5  # of the quartic
 MOMENTS = 2 * TERMS - 1
 
+# Row k of `moments` is Σ w tᵏ times the six numbers of P and the first two of P R.
+XX, XY, XZ, YY, YZ, ZZ, OFFSET_X, OFFSET_Y = range(LANES)
+# `means` is Σ w times the observer, the line of sight ρ u, ρ and ρ², with ρ the nominal range.
+OBSERVER, SIGHT, RANGE, RANGE_SQUARED = 0, 3, 6, 7
+
 EMBEDDING = layout(
-    ("projector", "f8", (6, MOMENTS)),  # Σ w P tᵏ: xx, xy, xz, yy, yz, zz
-    ("offset", "f8", (3, TERMS)),  # Σ w P R tᵏ
+    ("moments", "f8", (MOMENTS, LANES)),
+    ("means", "f8", (LANES,)),
+    ("offset_z", "f8", (TERMS,)),  # the third number of P R
     ("square", "f8"),  # Σ w Rᵀ P R
-    ("observer", "f8", (3,)),  # Σ w R
-    ("sight", "f8", (3,)),  # Σ w ρ u, with ρ the nominal range
-    ("range", "f8"),  # Σ w ρ
-    ("angle_weight", "f8"),  # Σ w ρ²
     ("nominal_radius_km", "f8"),
     ("least_range_km", "f8"),  # 0 where the track keeps no embedding
     ("position_variance_km2", "f8"),
@@ -28,8 +31,8 @@ EMBEDDING = layout(
 )
 
 
-@compiled
-def nominal_range(radius_km: float, least_km: float, direction: Vector, observer: Vector) -> float:
+@compiled_hot_loop
+def _nominal_range(radius_km: float, least_km: float, direction: Vector, observer: Vector) -> float:
     along = dot(observer, direction)
     beyond = along**2 - dot(observer, observer) + radius_km**2
     return max(math.sqrt(max(beyond, 0.0)) - along, least_km) if radius_km > 0.0 else least_km
@@ -38,42 +41,34 @@ def nominal_range(radius_km: float, least_km: float, direction: Vector, observer
 @compiled_hot_loop
 def embed(embedding: Record, time_s: float, u: Vector, observer: Vector, variance_rad2: float, sign: float) -> None:
     """Add a sample (sign 1), or take one out again (sign −1)."""
-    range_km = nominal_range(embedding.nominal_radius_km, embedding.least_range_km, u, observer)
+    range_km = _nominal_range(embedding.nominal_radius_km, embedding.least_range_km, u, observer)
     weight = sign / (variance_rad2 * range_km**2 + embedding.position_variance_km2)
     emitted_s = time_s - range_km * embedding.light_time_s_km
-    offset = across(observer, u)
-    xx, yy, zz = u[1] ** 2 + u[2] ** 2, u[0] ** 2 + u[2] ** 2, u[0] ** 2 + u[1] ** 2
-    power = weight
-    for k in range(MOMENTS):
-        embedding.projector[0, k] += power * xx
-        embedding.projector[1, k] -= power * (u[0] * u[1])
-        embedding.projector[2, k] -= power * (u[0] * u[2])
-        embedding.projector[3, k] += power * yy
-        embedding.projector[4, k] -= power * (u[1] * u[2])
-        embedding.projector[5, k] += power * zz
-        if k < TERMS:
-            embedding.offset[0, k] += power * offset[0]
-            embedding.offset[1, k] += power * offset[1]
-            embedding.offset[2, k] += power * offset[2]
-        power *= emitted_s
+    x, y, z = u
+    offset, sight = across(observer, u), scale(u, range_km)
+    terms = lanes((1.0 - x * x, -x * y, -x * z, 1.0 - y * y, -y * z, 1.0 - z * z, offset[0], offset[1]))
+    means = lanes((observer[0], observer[1], observer[2], sight[0], sight[1], sight[2], range_km, range_km**2))
+    save(embedding.means, load(embedding.means) + means * weight)
     embedding.square += weight * dot(offset, offset)
-    embedding.range += weight * range_km
-    embedding.angle_weight += weight * range_km**2
-    embedding.observer[0] += weight * observer[0]
-    embedding.observer[1] += weight * observer[1]
-    embedding.observer[2] += weight * observer[2]
-    embedding.sight[0] += weight * range_km * u[0]
-    embedding.sight[1] += weight * range_km * u[1]
-    embedding.sight[2] += weight * range_km * u[2]
+    for k in range(MOMENTS):
+        save(embedding.moments[k], load(embedding.moments[k]) + terms * weight)
+        if k < TERMS:
+            embedding.offset_z[k] += weight * offset[2]
+        weight *= emitted_s
+
+
+@compiled
+def time_moment(embedding: Record, power: int) -> float:
+    """Σ w tᵏ: the trace of P is 2."""
+    return 0.5 * (embedding.moments[power, XX] + embedding.moments[power, YY] + embedding.moments[power, ZZ])
 
 
 @compiled
 def clear_embedding(embedding: Record) -> None:
-    for row in range(6):
+    for lane in range(LANES):
+        embedding.means[lane] = 0.0
         for k in range(MOMENTS):
-            embedding.projector[row, k] = 0.0
-    for row in range(3):
-        embedding.observer[row] = embedding.sight[row] = 0.0
-        for k in range(TERMS):
-            embedding.offset[row, k] = 0.0
-    embedding.square = embedding.range = embedding.angle_weight = 0.0
+            embedding.moments[k, lane] = 0.0
+    for k in range(TERMS):
+        embedding.offset_z[k] = 0.0
+    embedding.square = 0.0

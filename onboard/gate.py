@@ -8,7 +8,7 @@ import math
 
 from onboard.jit import compiled
 from onboard.memory import Record, layout
-from onboard.vectors import Vector, add_scaled, dot, store, subtract, vector
+from onboard.vectors import Vector, add_scaled, dot, scale, store, subtract, vector
 
 _SMOOTH = 6.0  # a squared miss, on each axis and in units of the noise, that counts towards arming
 _ARMING_STREAK = 2
@@ -44,11 +44,12 @@ def reset_gate(gate: Record) -> None:
 def admits(gate: Record, time_s: float, direction: Vector, variance_rad2: float) -> bool:
     """Judge a sample, and if it passes, move the line on to it. Time may run either way."""
     if gate.held == 2:
-        steps = (time_s - gate.newer_time_s) / (gate.newer_time_s - gate.older_time_s)
+        step_s, last_step_s = time_s - gate.newer_time_s, gate.newer_time_s - gate.older_time_s
         newer = vector(gate.newer)
-        error = subtract(direction, add_scaled(newer, subtract(newer, vector(gate.older)), steps))
-        miss = dot(error, error) / (4.0 * variance_rad2 * (1.0 + steps + steps**2))
-        if math.fabs(steps) > _REACH or gate.rejections >= _PATIENCE:
+        moved, last_moved = subtract(direction, newer), subtract(newer, vector(gate.older))
+        error = add_scaled(scale(moved, last_step_s), last_moved, -step_s)
+        miss = dot(error, error) / (4.0 * variance_rad2 * (last_step_s**2 + last_step_s * step_s + step_s**2))
+        if math.fabs(step_s) > _REACH * math.fabs(last_step_s) or gate.rejections >= _PATIENCE:
             gate.streak = 0
         elif not is_armed(gate):
             gate.usual_miss = miss if gate.streak == 0 else max(miss, gate.usual_miss)

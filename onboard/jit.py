@@ -17,18 +17,21 @@ from onboard.cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# LLVM's search for CRC loops takes exponential time on some unrolled sums.
+llvm.set_option("shortarc", "-disable-loop-idiom-hashrecognize")
+
 
 def compiled(function: Function) -> Function:
-    """Compile without numba's runtime, so that code which would allocate fails to compile."""
-    return _compile(function, fastmath=False)
+    """Compile without numba's runtime, so that code which would allocate fails to compile. a × b + c may fuse."""
+    return _compile(function, fastmath={"contract"})
 
 
 def compiled_hot_loop(function: Function) -> Function:
-    """As `compiled`, but sums may be reordered and fused so that they vectorise. NaN checks stay on."""
+    """As `compiled`, but sums may be reordered so that they vectorise. NaN checks stay on."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+def _compile(function: Function, fastmath: set[str]) -> Function:
     options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
     options["nopython"] = True
     callee: Any = _Callee(function, {}, {"no_cpython_wrapper": True, **options}, _CalleeCompiler)

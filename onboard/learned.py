@@ -13,10 +13,10 @@ from onboard.gaussian_process import widen_correction
 from onboard.jit import compiled
 from onboard.linear import add_outer, dot_six
 from onboard.memory import Bytes, Floats, Record
-from onboard.normal import prior_line
+from onboard.normal import write_prior_lines
 from onboard.track import observer_at, point_at
-from onboard.vectors import add_scaled, cross, dot, east_of, norm, position_of, scale, vector, velocity_of
-from onboard.workspace import Belief
+from onboard.vectors import add_scaled, cross, dot, east_of, norm, position_of, scale, subtract, vector, velocity_of
+from onboard.workspace import ORBIT_BELIEFS, RESIDUAL
 
 # None changes under a rotation about the pole. "By range" is the change over a 1σ step in range, "by rate" in rate.
 FEATURE_NAMES = (
@@ -42,6 +42,8 @@ RANGE_FADE, RATE_FADE = FEATURE_NAMES.index("range_fade"), FEATURE_NAMES.index("
 OUTPUT_NAMES = ("range_shift", "rate_shift", "range_log_spread", "rate_log_spread", "shear")
 
 LOG_SPREAD_LIMITS = (-5.0, 2.0)
+
+_FOREIGN = 30.0  # a chi-square under the population's prior that no member of it has
 
 
 @compiled
@@ -74,11 +76,20 @@ def find_features(work: Record) -> None:
 
     # A fade is the root of the prior's share of what is known in that direction.
     range_share = rate_share = 0.0
-    for belief in range(Belief.RANGE.value):
-        prior_line(work, state, belief)
-        range_share += dot_six(work.lines[0], work.weak[0]) ** 2
-        rate_share += dot_six(work.lines[0], work.weak[1]) ** 2
+    write_prior_lines(work, state)
+    for belief in range(ORBIT_BELIEFS):
+        range_share += dot_six(work.prior_lines[belief], work.weak[0]) ** 2
+        rate_share += dot_six(work.prior_lines[belief], work.weak[1]) ** 2
     features[RANGE_FADE], features[RATE_FADE] = math.sqrt(range_share), math.sqrt(rate_share)
+
+
+@compiled
+def is_familiar(work: Record) -> bool:
+    """After `find_features`: whether the population could hold this orbit."""
+    cost = 0.0
+    for belief in range(ORBIT_BELIEFS):
+        cost += work.prior_lines[belief, RESIDUAL] ** 2
+    return cost < _FOREIGN
 
 
 @compiled
@@ -112,10 +123,11 @@ def _within(limits: Floats, value: float) -> bool:
 
 
 @compiled
-def orbit_in_range(population: Record, state: Floats) -> bool:
-    position, velocity = position_of(state), velocity_of(state)
+def orbit_in_range(population: Record, work: Record) -> bool:
+    position, velocity = position_of(work.state), velocity_of(work.state)
     return (
-        _within(population.semi_major_axis_km, 1.0 / inverse_axis(position, velocity))
+        _within(population.range_km, norm(subtract(position, vector(work.observer_km))))
+        and _within(population.semi_major_axis_km, 1.0 / inverse_axis(position, velocity))
         and _within(population.eccentricity, eccentricity(position, velocity))
         and _within(population.inclination_rad, math.acos(min(max(cos_inclination(position, velocity), -1.0), 1.0)))
     )

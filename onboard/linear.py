@@ -74,3 +74,11 @@ def add_outer(matrix: Floats, a: Floats, b: Floats, factor: float) -> None:
     for row in range(6):
         for column in range(6):
             matrix[row, column] += factor * (a[row] * b[column])
+
+
+@compiled
+def scale_matrix(matrix: Floats, factor: float) -> None:
+    """The whole of a 6×6 matrix."""
+    for row in range(6):
+        for column in range(6):
+            matrix[row, column] *= factor

@@ -23,7 +23,15 @@ _REFUSALS = {
     LoadStatus.BAD_VALUE: "damaged: it holds an impossible value. Train or export it again",
     LoadStatus.UNKNOWN_KIND: "unknown kind of model. Upgrade shortarc",
 }
-_RANGES = ("duration_s", "sigma_rad", "observer_radius_km", "semi_major_axis_km", "eccentricity", "inclination_rad")
+_RANGES = (
+    "duration_s",
+    "sigma_rad",
+    "observer_radius_km",
+    "range_km",
+    "semi_major_axis_km",
+    "eccentricity",
+    "inclination_rad",
+)
 
 
 class ModelError(ValueError):

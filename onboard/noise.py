@@ -5,6 +5,7 @@ import math
 from onboard.jit import compiled
 from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.memory import Record
+from onboard.persistence import fit_persistence, is_smooth
 from onboard.residuals import track_direction
 from onboard.rows import point_of, same_observer
 from onboard.whitening import plan_whitening
@@ -14,6 +15,7 @@ _OUTLIER = 25.0  # a row's squared residual: once in 270,000 for Gaussian noise
 _SOFT_ROUNDS = 6
 _CAUCHY_WIDTH = 6.0  # the squared residual that halves a row's weight
 _MEDIAN_OF_ABSOLUTE = 0.6745
+_NEGLIGIBLE = 0.02  # a variance, as a share of the stated one
 
 # Past these, the fit is poor rather than noisy.
 _MAX_NOISE_SCALE = 12.0
@@ -56,15 +58,29 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
     for number in range(first_pass, _SOFT_ROUNDS + 2):
         if number <= _SOFT_ROUNDS:
             _trust_by_residual(track, work, number == _SOFT_ROUNDS)
-        else:
-            along, aside = _measured_scale(track, work, 0)[0], _measured_scale(track, work, 1)[0]
-            if along == work.noise_scale[0] and aside == work.noise_scale[1] and not work.correlated:
-                break
-            work.noise_scale[0], work.noise_scale[1] = along, aside
+        elif not _match_noise(track, work):
+            break
         if work.correlated:
             plan_whitening(track, work)
         converged = minimise(track, work, 4 if number < _SOFT_ROUNDS else MAX_ITERATIONS)
     return converged
+
+
+@compiled
+def _match_noise(track: Record, work: Record) -> bool:
+    """Set the noise's scale, and its persistence, by the residuals. Gives whether the fit is to be done again."""
+    along, along_scatter, _ = _measured_scale(track, work, 0)
+    aside, aside_scatter, _ = _measured_scale(track, work, 1)
+    changed = along != work.noise_scale[0] or aside != work.noise_scale[1] or work.correlated
+    variance = 0.5 * (along_scatter**2 + aside_scatter**2)
+    if not work.correlated and (max(along, aside) > 1.0 or (variance > _NEGLIGIBLE and is_smooth(track, variance))):
+        changed = True
+        # Only a difference as large as jitter makes is kept: slow errors alone make small ones by chance.
+        work.noise_scale[0], work.noise_scale[1] = max(along_scatter / max(2.0 * aside_scatter, 1.0), 1.0), 1.0
+        if fit_persistence(track, work):
+            return True
+    work.noise_scale[0], work.noise_scale[1] = along, aside
+    return changed
 
 
 @compiled

@@ -3,8 +3,8 @@
 import math
 
 from onboard.constants import MU_KM3_S2
-from onboard.elements import inverse_axis
 from onboard.jit import compiled, compiled_hot_loop
+from onboard.lanes import lanes, load, save
 from onboard.linear import cholesky, dot_six, invert, solve_lower, solve_upper
 from onboard.memory import Floats, Record
 from onboard.vectors import (
@@ -14,7 +14,6 @@ from onboard.vectors import (
     norm,
     position_of,
     scale,
-    store_state,
     subtract,
     unit,
     vector,
@@ -31,41 +30,59 @@ def believe(work: Record, belief: Belief, mean: float, sigma: float) -> None:
 
 
 @compiled
+def believe_in_volume(work: Record, beyond_km: float) -> None:
+    """Given angles and their rates, the orbits at a range fill a volume that grows as its fourth power.
+
+    That adds 8 ln(beyond / range) to the cost, where `beyond_km` is any range that no fit will reach.
+    """
+    believe(work, Belief.VOLUME, beyond_km, 1.0)
+
+
+@compiled
 def forget_beliefs(work: Record) -> None:
     for belief in range(BELIEF_COUNT):
         work.prior_mean[belief] = work.prior_weight[belief] = 0.0
 
 
-@compiled
-def prior_line(work: Record, state: Floats, belief: int) -> None:
-    """Write one belief about a state into `work.lines[0]`, as if it were a measurement."""
-    position, velocity = position_of(state), velocity_of(state)
-    radius_km = norm(position)
-    up = scale(position, 1.0 / radius_km)
-    by_velocity = (0.0, 0.0, 0.0)
-    if belief == Belief.RADIUS.value:
-        value, by_position = radius_km, up
-    elif belief == Belief.RADIAL_SPEED.value:
-        value, by_position, by_velocity = dot(velocity, up), scale(across(velocity, up), 1.0 / radius_km), up
-    elif belief == Belief.INVERSE_AXIS.value:
-        value = inverse_axis(position, velocity)
-        by_position, by_velocity = scale(up, -2.0 / radius_km**2), scale(velocity, -2.0 / MU_KM3_S2)
-    else:
-        sight = subtract(position, vector(work.observer_km))
-        value, by_position = norm(sight), unit(sight)
-    weight = work.prior_weight[belief]
-    store_state(work.lines[0], scale(by_position, weight), scale(by_velocity, weight))
-    work.lines[0, RESIDUAL] = weight * (work.prior_mean[belief] - value)
-
-
 @compiled_hot_loop
+def write_prior_lines(work: Record, state: Floats) -> None:
+    """Write each belief about a state as if it were a measurement."""
+    position, velocity = position_of(state), velocity_of(state)
+    radius_km, sight = norm(position), subtract(position, vector(work.observer_km))
+    up, range_km = scale(position, 1.0 / radius_km), norm(sight)
+    fall = dot(velocity, velocity) / MU_KM3_S2
+    by_velocity = scale(velocity, -2.0 / MU_KM3_S2)
+    _write_line(work, Belief.RADIAL_SPEED, dot(velocity, up), scale(across(velocity, up), 1.0 / radius_km), up)
+    _write_line(work, Belief.INVERSE_AXIS, 2.0 / radius_km - fall, scale(up, -2.0 / radius_km**2), by_velocity)
+    _write_line(work, Belief.RADIUS_OVER_AXIS, 2.0 - radius_km * fall, scale(up, -fall), scale(by_velocity, radius_km))
+    per_km = 1.0 / max(range_km, 1e-9)
+    _write_line(work, Belief.RANGE, range_km, scale(sight, per_km), (0.0, 0.0, 0.0))
+    if work.prior_weight[Belief.VOLUME.value] > 0.0:
+        beyond_km = work.prior_mean[Belief.VOLUME.value]
+        root = math.sqrt(8.0 * math.log(max(beyond_km * per_km, 1.5)))
+        _write_line(work, Belief.VOLUME, beyond_km - root, scale(sight, 4.0 * per_km**2 / root), (0.0, 0.0, 0.0))
+
+
+@compiled
+def _write_line(work: Record, belief: Belief, value: float, by_position: Vector, by_velocity: Vector) -> None:
+    (x, y, z), (vx, vy, vz), miss = by_position, by_velocity, work.prior_mean[belief.value] - value
+    save(work.prior_lines[belief.value], lanes((x, y, z, vx, vy, vz, miss, 0.0)) * work.prior_weight[belief.value])
+
+
+@compiled
+def add_line(work: Record, line: Floats) -> None:
+    """Add a measurement's derivatives by the state, and its residual, to the normal equations."""
+    values = load(line)
+    for row in range(RESIDUAL + 1):
+        save(work.gram[row], load(work.gram[row]) + values * line[row])
+
+
+@compiled
 def add_priors(work: Record, state: Floats) -> None:
+    write_prior_lines(work, state)
     for belief in range(BELIEF_COUNT):
         if work.prior_weight[belief] > 0.0:
-            prior_line(work, state, belief)
-            for row in range(RESIDUAL + 1):
-                for column in range(row + 1):
-                    work.gram[row, column] += work.lines[0, row] * work.lines[0, column]
+            add_line(work, work.prior_lines[belief])
 
 
 @compiled

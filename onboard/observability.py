@@ -4,15 +4,15 @@ import math
 
 from onboard.constants import MU_KM3_S2
 from onboard.jit import compiled
-from onboard.linear import add_outer
-from onboard.memory import Floats, Record
+from onboard.linear import add_outer, scale_matrix
+from onboard.memory import Record
 from onboard.normal import line_of_sight
 from onboard.records import Status
 from onboard.residuals import evaluate
 from onboard.search import is_admissible
 from onboard.vectors import dot, norm, position_of, subtract, vector, velocity_of
 
-_SURELY_LINEAR = 1e-3  # a standard deviation, as a share of the range or of the circular speed
+_SURELY_LINEAR = 5e-3  # a standard deviation, as a share of the range or of the circular speed
 _MOST_UNCERTAIN = 0.15
 _PROBE = 3.0  # standard deviations, where the cost should have risen by 9
 _RISE_LIMITS = (4.0, 60.0)
@@ -30,25 +30,24 @@ def judge_ellipsoid(track: Record, work: Record, nearest_km: float, farthest_km:
     least_rise, most_rise = _PROBE**2, _PROBE**2
     admissible = is_admissible(work.settings, position, velocity_of(work.state))
     for probe in range(4):
-        step, size = work.weak[probe // 2], _PROBE if probe % 2 else -_PROBE
-        for element in range(6):
-            work.trial[element] = work.state[element] + size * step[element]
+        _step_aside(work, probe, 1.0)
         admissible = admissible or is_admissible(work.settings, position_of(work.trial), velocity_of(work.trial))
         if _SURELY_LINEAR < uncertainty <= _MOST_UNCERTAIN:
+            _step_aside(work, probe, _PROBE)
             rise = evaluate(track, work, work.trial) - work.cost
             least_rise, most_rise = min(least_rise, rise), max(most_rise, rise)
 
     if uncertainty <= _MOST_UNCERTAIN and least_rise >= _RISE_LIMITS[0] and most_rise <= _RISE_LIMITS[1]:
-        _scale(work.covariance, max(most_rise / _USUAL_RISE, 1.0))
+        scale_matrix(work.covariance, max(most_rise / _USUAL_RISE, 1.0))
         bound = dot(velocity_of(work.state), velocity_of(work.state)) < 2.0 * circular**2
-        return Status.OK if admissible and bound else Status.NOT_BOUND
+        return Status.NOT_BOUND if not bound else Status.OK if admissible else Status.NOT_ADMISSIBLE
 
     # Stretch over every range and range rate still possible. Errors across the line of sight grow with range.
     farthest_km = max(farthest_km, range_km + _PROBE * range_sigma)
     reach_km = max(farthest_km - range_km, range_km - min(nearest_km, range_km))
     for row in range(2):
         add_outer(work.covariance, work.weak[row], work.weak[row], -1.0)
-    _scale(work.covariance, (farthest_km / range_km) ** 2)
+    scale_matrix(work.covariance, (farthest_km / range_km) ** 2)
     add_outer(work.covariance, work.weak[0], work.weak[0], max(0.5 * reach_km / range_sigma, 1.0) ** 2)
     add_outer(work.covariance, work.weak[1], work.weak[1], max(circular / rate_sigma, 1.0) ** 2)
     bend = max(reach_km / range_km, 0.1) * min(1e-5 * (track.last_time_s - track.first_time_s) + 1e-3, 0.05)
@@ -59,29 +58,7 @@ def judge_ellipsoid(track: Record, work: Record, nearest_km: float, farthest_km:
 
 
 @compiled
-def cover_rival(work: Record, rival: Floats) -> bool:
-    """Stretch the covariance to take in another orbit. False if that lay within it already."""
-    distance = 0.0
-    for row in range(6):
-        work.step[row] = rival[row] - work.state[row]
-    for column in range(6):
-        whitened = 0.0
-        for row in range(column, 6):
-            whitened += work.factor[row, column] * work.step[row]
-        distance += whitened**2
-    if distance < _PROBE**2:
-        return False
-    # The rival has an ellipsoid of its own, which need not lie along this one.
-    _scale(work.covariance, 4.0)
-    add_outer(work.covariance, work.step, work.step, 1.0)
-    for axis in range(3):
-        work.covariance[axis, axis] += 1e-4 * dot(position_of(work.step), position_of(work.step))
-        work.covariance[axis + 3, axis + 3] += 1e-2 * dot(velocity_of(work.step), velocity_of(work.step))
-    return True
-
-
-@compiled
-def _scale(covariance: Floats, factor: float) -> None:
-    for row in range(6):
-        for column in range(6):
-            covariance[row, column] *= factor
+def _step_aside(work: Record, probe: int, sigmas: float) -> None:
+    """Set `work.trial` to one of four states: either way along either weak direction."""
+    for element in range(6):
+        work.trial[element] = work.state[element] + (sigmas if probe % 2 else -sigmas) * work.weak[probe // 2, element]

@@ -1,50 +1,51 @@
 """Stored samples. Neighbours merge into normal points, which keep what is needed to model their mean exactly."""
 
 from onboard.jit import compiled
-from onboard.memory import Record, layout
+from onboard.lanes import LANES, Lanes, lane, load, save, with_lane
+from onboard.memory import Record, layout, record_reader
+from onboard.vectors import Vector, add_scaled, scale, vector
 
 POINT = layout(
     ("time_s", "f8"),  # since the track's first sample; this and the next two are weighted means
     ("direction", "f8", (3,)),
     ("observer_km", "f8", (3,)),
+    ("weight", "f8"),  # Σ 1 / σ²
     ("observer_motion", "f4", (3,)),  # the covariance of time and observer position, km s
     ("time_variance_s2", "f4"),
-    ("weight", "f4"),  # Σ 1 / σ²
     ("count", "u4"),  # 0 marks a sample that turned out to be an outlier
     ("observer", "u1"),  # its index in the track
 )
 POINT_BYTES = POINT.itemsize
 
-
-@compiled
-def merged_time_variance(first: Record, second: Record) -> float:
-    share = float(second.weight) / (float(first.weight) + second.weight)
-    apart_s = second.time_s - first.time_s
-    return (1.0 - share) * (first.time_variance_s2 + share * apart_s**2) + share * second.time_variance_s2
+_head_at = record_reader(layout(("numbers", "f8", (LANES,))))
 
 
 @compiled
-def merge(first: Record, second: Record) -> None:
-    """Absorb `second` into `first`."""
-    share = float(second.weight) / (float(first.weight) + second.weight)
-    apart_s = second.time_s - first.time_s
-    first.time_variance_s2 = merged_time_variance(first, second)
-    first.time_s += share * apart_s
-    for axis in range(3):
-        moved_km = second.observer_km[axis] - first.observer_km[axis]
-        own_motion = first.observer_motion[axis] + share * apart_s * moved_km
-        first.observer_motion[axis] = (1.0 - share) * own_motion + share * second.observer_motion[axis]
-        first.observer_km[axis] += share * moved_km
-        first.direction[axis] += share * (second.direction[axis] - first.direction[axis])
-    first.weight += second.weight
-    first.count += second.count
+def head_of(point: Record) -> Lanes:
+    """A point's first four fields."""
+    return load(_head_at(point, 0).numbers)
 
 
 @compiled
-def copy_point(target: Record, source: Record) -> None:
-    for axis in range(3):
-        target.direction[axis] = source.direction[axis]
-        target.observer_km[axis] = source.observer_km[axis]
-        target.observer_motion[axis] = source.observer_motion[axis]
-    target.time_s, target.time_variance_s2 = source.time_s, source.time_variance_s2
-    target.weight, target.count, target.observer = source.weight, source.count, source.observer
+def write_point(point: Record, head: Lanes, motion: Vector, time_variance_s2: float, count: int, observer: int) -> None:
+    save(_head_at(point, 0).numbers, head)
+    point.observer_motion[0], point.observer_motion[1], point.observer_motion[2] = motion
+    point.time_variance_s2, point.count, point.observer = time_variance_s2, count, observer
+
+
+@compiled
+def merge(point: Record, head: Lanes, motion: Vector, time_variance_s2: float, count: int, limit_s2: float) -> bool:
+    """Absorb another point, given by its parts, unless that would bring the time variance to the limit."""
+    weight = point.weight + lane(head, 7)
+    share = lane(head, 7) / weight
+    kept = 1.0 - share
+    moved = head + head_of(point) * -1.0
+    shift_s = share * lane(moved, 0)
+    merged_s2 = kept * (point.time_variance_s2 + shift_s * lane(moved, 0)) + share * time_variance_s2
+    if not merged_s2 < limit_s2:
+        return False
+    own = add_scaled(vector(point.observer_motion), (lane(moved, 4), lane(moved, 5), lane(moved, 6)), shift_s)
+    motion = add_scaled(scale(own, kept), motion, share)
+    head = with_lane(head_of(point) + moved * share, 7, weight)
+    write_point(point, head, motion, merged_s2, point.count + count, point.observer)
+    return True

@@ -26,7 +26,7 @@ class Status(IntEnum):
     NOT_BOUND = 7
     NO_MODEL = 8
     PROPAGATION_FAILED = 9
-    NOT_ADMISSIBLE = 10  # no orbit between the given radii fits
+    NOT_ADMISSIBLE = 10  # what fits strikes the Earth, or leaves the given radii
 
     @property
     def label(self) -> str:

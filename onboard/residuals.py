@@ -3,10 +3,11 @@
 import math
 
 from onboard.constants import MU_KM3_S2
-from onboard.dynamics import FIT_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
+from onboard.dynamics import FIT_STEP_RAD, STATE, position_at, position_slopes, seek, start_trajectory, velocity_at
 from onboard.jit import compiled, compiled_hot_loop
+from onboard.lanes import save
 from onboard.memory import Floats, Record
-from onboard.normal import add_priors
+from onboard.normal import add_line, add_priors
 from onboard.rows import point_of, same_observer
 from onboard.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 from onboard.workspace import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, WHITENING_DEPTH, Belief, row_at
@@ -74,7 +75,8 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
     position_variance *= inverse_square if clear else 1.0 / nearest_km**2
     inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)
     per_sigma, per_range = math.sqrt(inverse_variance), math.sqrt(inverse_square)
-    row.sigma_rad, row.white_share = 1.0 / per_sigma, (position_variance + model_variance) * inverse_variance
+    row.sigma_rad = 1.0 / per_sigma
+    row.white_share = (position_variance + model_variance) * inverse_variance
 
     predicted, measured = scale(sight, per_range), unit(vector(point.direction))
     east = (row.east[0], row.east[1], 0.0)
@@ -87,9 +89,13 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
     by_east = scale(add_scaled(east, predicted, -east_miss * angular_share), gain * per_range)
     by_north = scale(add_scaled(north, predicted, -north_miss * angular_share), gain * per_range)
     lines = work.lines
-    for element in range(6):
-        moved = position_at(work.trajectory, element)
-        lines[0, element], lines[1, element] = dot(by_east, moved), dot(by_north, moved)
+    x, y, z = (
+        position_slopes(work.trajectory, 0),
+        position_slopes(work.trajectory, 1),
+        position_slopes(work.trajectory, 2),
+    )
+    save(lines[0], x * by_east[0] + y * by_east[1] + z * by_east[2])
+    save(lines[1], x * by_north[0] + y * by_north[1] + z * by_north[2])
     lines[0, RESIDUAL], lines[1, RESIDUAL] = -gain * east_miss, -gain * north_miss
     row.residual[0], row.residual[1] = lines[0, RESIDUAL], lines[1, RESIDUAL]
     sweep = across(relative_velocity, predicted)
@@ -139,10 +145,8 @@ def _weigh(work: Record, row: Record, chain_length: int) -> None:
 @compiled_hot_loop
 def _accumulate(work: Record, constant_errors: bool) -> None:
     lines, gram = work.lines, work.gram
-    for row in range(RESIDUAL + 1):
-        east, north = lines[0, row], lines[1, row]
-        for column in range(row + 1):
-            gram[row, column] += east * lines[0, column] + north * lines[1, column]
+    add_line(work, lines[0])
+    add_line(work, lines[1])
     if constant_errors:
         for row in range(RESIDUAL + 1, LINE_WIDTH):
             for column in range(row + 1):

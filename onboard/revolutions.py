@@ -9,7 +9,7 @@ from onboard.jit import compiled
 from onboard.least_squares import minimise
 from onboard.linear import copy_six, dot_six, solve_lower
 from onboard.memory import Record
-from onboard.normal import believe, prior_line
+from onboard.normal import believe, write_prior_lines
 from onboard.scan import keep_root, vertex
 from onboard.vectors import add_scaled, dot, norm, position_of, subtract, unit, vector, velocity_of
 from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief
@@ -31,9 +31,10 @@ def seed_across_gap(track: Record, work: Record, far: Record) -> None:
         copy_six(seeds[place], work.state)
         seeds[place, ROOT_COST] = math.inf
     radius_km, gap_s = norm(position_of(work.state)), math.fabs(far.time_s - work.epoch_s)
-    prior_line(work, work.state, Belief.INVERSE_AXIS.value)
-    solve_lower(work.factor, work.lines[0], 6)
-    sigma = math.sqrt(dot_six(work.lines[0], work.lines[0])) / work.prior_weight[Belief.INVERSE_AXIS.value]
+    write_prior_lines(work, work.state)
+    line = work.prior_lines[Belief.INVERSE_AXIS.value]
+    solve_lower(work.factor, line, 6)
+    sigma = math.sqrt(dot_six(line, line)) / work.prior_weight[Belief.INVERSE_AXIS.value]
     binding = inverse_axis(position_of(work.state), velocity_of(work.state))
     if binding > 0.0 and 1.5 * math.sqrt(MU_KM3_S2 * binding) * sigma * gap_s < _SAFE_PHASE_RAD:
         seeds[0, ROOT_COST] = 0.0

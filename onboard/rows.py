@@ -40,7 +40,7 @@ def lay_out_rows(track: Record, work: Record) -> None:
         velocity = row_at(work, index).observer_velocity
         velocity[0], velocity[1], velocity[2] = _observer_velocity(track, work, index)
     work.noise_scale[0] = work.noise_scale[1] = 1.0
-    work.window_s = 1e300
+    work.window_s, work.persistence = 1e300, 0.0
     work.correlated = noise_is_correlated(work.settings)
 
 

@@ -20,6 +20,7 @@ _NEAREST_KM, _RANGE_RATIO, _RANGE_COUNT = 30.0, 1.28, 40  # out to 450,000 km
 _PICKS = 8
 _CENTRE_CANDIDATES = 16
 _STILL_POSSIBLE = 25.0  # a misfit this far above the least
+_BROAD = _RANGE_RATIO**3.5  # three nodes or more
 
 _SCAN = layout(
     ("time_s", "f8", (_PICKS,)),
@@ -80,6 +81,9 @@ def scan_ranges(track: Record, work: Record) -> tuple[float, float]:
             cost = _fit_at_range(scan, work, dip_km)
             keep_root(roots, work.trial, cost if cost <= here else _fit_at_range(scan, work, range_km))
         range_km *= _RANGE_RATIO
+    if farthest_km > _BROAD * nearest_km:  # a broad valley can hide two orbits that these few samples blur into one
+        for end_km in (nearest_km * _RANGE_RATIO, farthest_km / _RANGE_RATIO):
+            keep_root(roots, work.trial, _fit_at_range(scan, work, end_km))
     return nearest_km, farthest_km
 
 

@@ -11,13 +11,13 @@ from onboard.memory import Floats, Record
 from onboard.noise import is_excessive
 from onboard.normal import believe, forget_beliefs
 from onboard.revolutions import seed_across_gap
+from onboard.rivals import RIVAL_COST
 from onboard.rows import point_of
 from onboard.scan import PASS_RADIUS_S
 from onboard.vectors import Vector, norm, position_of, subtract, vector, velocity_of
 from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief, row_at
 
 _MAX_WIDENINGS = 16
-_RIVAL = 14.0  # in chi-square: odds of less than a thousand to one
 _INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
 _DISTINCT = 0.01  # of the state: roots nearer than this are one
 
@@ -42,31 +42,32 @@ def _believe_little(work: Record, start: Floats) -> None:
 
 @compiled
 def _handicapped(work: Record, converged: bool) -> float:
-    """The fit's cost for comparing with others. Where the noise is worse than stated, the handicap grows with it."""
+    """The fit's cost for comparing with others. Past what the stated noise explains, the noise counts as unknown."""
     admissible = is_admissible(work.settings, position_of(work.state), velocity_of(work.state))
     handicap = (0.0 if admissible else _INADMISSIBLE) + (0.0 if converged else 1.0)
-    return work.cost + handicap * max(1.0, work.cost / (2.0 * work.fitted_rows)) + _price_of_nearness(work)
+    freedom = 2.0 * work.fitted_rows
+    cost = work.cost if work.cost <= freedom else freedom * (1.0 + math.log(work.cost / freedom))
+    return cost + handicap + _price_of_nearness(work)
 
 
 @compiled
 def _price_of_nearness(work: Record) -> float:
     """The likelihood's determinant: a near orbit has the observer's position noise to excuse its residuals."""
-    if work.settings.position_sigma_km == 0.0:
-        return 0.0
-    share = 0.0
-    for index in range(work.row_count):
-        share += row_at(work, index).white_share / work.row_count
-    return -2.0 * work.row_count * math.log(max(1.0 - share, 1e-9))
+    price = 0.0
+    for index in range(work.row_count if work.settings.position_sigma_km > 0.0 else 0):
+        share = float(row_at(work, index).white_share)
+        price += 2.0 * share * (1.0 + 0.5 * share) if share < 0.2 else -2.0 * math.log(max(1.0 - share, 1e-7))
+    return price
 
 
 @compiled
-def _best_and_rival(roots: Floats, row_count: int) -> tuple[int, int]:
+def _best_and_rival(roots: Floats) -> tuple[int, int]:
     """The places of the cheapest root and of a distinct one that is nearly as cheap (−1 for none)."""
     best = 0
     for place in range(MAX_ROOTS):
         best = place if roots[place, ROOT_COST] < roots[best, ROOT_COST] else best
     position, velocity = position_of(roots[best]), velocity_of(roots[best])
-    limit = roots[best, ROOT_COST] + _RIVAL * max(1.0, roots[best, ROOT_COST] / (2.0 * row_count))
+    limit = roots[best, ROOT_COST] + RIVAL_COST
     for place in range(MAX_ROOTS):
         apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
         apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)
@@ -96,7 +97,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
             if far < 0 or work.cost == math.inf:
                 break
             converged, spare = _widen(track, work, far), MAX_ROOTS - 1
-            other = _best_and_rival(seeds, work.row_count)[1]
+            other = _best_and_rival(seeds)[1]
             if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
                 copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
                 roots[spare, ROOT_COST] = -1.0
@@ -106,7 +107,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
         if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
             first_window_s = 1e300
 
-    best, rival = _best_and_rival(roots, work.row_count)
+    best, rival = _best_and_rival(roots)
     work.window_s = 1e300
     if roots[best, ROOT_COST] == math.inf:
         work.cost = math.inf
@@ -136,7 +137,7 @@ def _widen(track: Record, work: Record, far: int) -> bool:
     work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)
     converged, last_fitted = False, -1
     for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
-        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds, work.row_count)[0]
+        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds)[0]
         if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
             _believe_little(work, seeds[place])
             converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place

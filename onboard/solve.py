@@ -2,26 +2,33 @@
 
 import math
 
-from onboard.anchor import find_anchor
+from onboard.anchor import RIVAL, find_anchor
+from onboard.constants import MU_KM3_S2
+from onboard.embedding import RANGE_SQUARED
 from onboard.jit import compiled
-from onboard.learned import arc_in_range, correct, find_features, orbit_in_range
+from onboard.learned import arc_in_range, correct, find_features, is_familiar, orbit_in_range
 from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.linear import copy_six
 from onboard.memory import Bytes, Record
 from onboard.noise import count_outliers, fit_is_poor, is_excessive, residual_rms_rad, settle_noise, too_many_outliers
 from onboard.normal import find_covariance, solve_step
-from onboard.observability import cover_rival, judge_ellipsoid
+from onboard.observability import judge_ellipsoid
+from onboard.persistence import is_smooth, persistence_gain
 from onboard.records import Stage, Status
+from onboard.rivals import cover_rival
 from onboard.rows import lay_out_rows, noise_is_correlated
 from onboard.scan import scan_ranges
 from onboard.search import fit_from_seeds
 from onboard.training_range import is_track_model, track_input
 from onboard.transport import allow_for_forces, move
+from onboard.vectors import dot, norm, position_of, subtract, vector, velocity_of
 from onboard.whitening import plan_whitening
+from onboard.workspace import ROOT_COST
 
 MAX_EVALUATIONS = 20_000  # of the residuals, in one solve: more than any search has needed
 
-_FOREIGN = 30.0  # a chi-square under the population's prior that no member of it has
+_MOST_TRAVEL = 0.6  # of object and observer together during the arc, as a share of the range
+_MOST_RANGE_SIGMA = 0.03  # as a share of the range
 
 
 @compiled
@@ -49,8 +56,9 @@ def solve(
         if status == Status.NO_MODEL:
             status = _solve_without_model(track, work, solution)
             if modelled and status != Status.POOR_FIT and status != Status.NOT_CONVERGED:
-                usual = arc_in_range(track_input(model), track) and orbit_in_range(track_input(model), solution.state)
-                status = status if usual and status == Status.OK else Status.OUTSIDE_TRAINING_RANGE
+                usual = status == Status.OK and arc_in_range(track_input(model), track)
+                usual = usual and orbit_in_range(track_input(model), work)
+                status = status if usual else Status.OUTSIDE_TRAINING_RANGE
     solution.status, solution.iterations = status.value, work.evaluations
     work.resuming = 0
     middle_s = 0.5 * (solution.first_time_s + solution.last_time_s)
@@ -108,22 +116,40 @@ def _finish_fit(track: Record, work: Record, solution: Record, converged: bool) 
     dropped = count_outliers(track, work)[0]
     solution.used, solution.outliers = track.accepted - dropped, track.outliers + dropped
     solution.residual_rms_rad = residual_rms_rad(track, work)
-    solution.noise_scale_along, solution.noise_scale_across = work.noise_scale[0], work.noise_scale[1]
+    solution.noise_scale_along = work.noise_scale[0] * persistence_gain(work)
+    solution.noise_scale_across = work.noise_scale[1] * persistence_gain(work)
     if work.evaluations >= work.evaluation_limit and not converged:
         return Status.NOT_CONVERGED
     return Status.POOR_FIT if fit_is_poor(track, work) else Status.OK if converged else Status.NOT_CONVERGED
 
 
 @compiled
+def _embedding_suffices(track: Record, work: Record, population: Record) -> bool:
+    """It knows only white noise as stated, and weighs each sample by its nominal range."""
+    settings = work.settings
+    if settings.bias_rad > 0.0 or settings.clock_sigma_s > 0.0 or noise_is_correlated(settings):
+        return False
+    if population.nominal_radius_km == 0.0:  # one nominal range for all, which the true one must stay near
+        sight = subtract(position_of(work.state), vector(work.observer_km))
+        speed = norm(velocity_of(work.state)) + math.sqrt(MU_KM3_S2 / max(norm(vector(work.observer_km)), 1.0))
+        if speed * (track.last_time_s - track.first_time_s) > _MOST_TRAVEL * norm(sight):
+            return False
+        # From among its population an observer can find the range barely fixed, and the weights then move it far.
+        if dot(position_of(work.weak[0]), sight) > _MOST_RANGE_SIGMA * dot(sight, sight):
+            return False
+    freedom = 2.0 * track.accepted - 4.0
+    return not (is_excessive(work.misfit, freedom) or is_smooth(track, work.misfit / freedom))
+
+
+@compiled
 def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Record) -> Status:
     """Gives NO_MODEL where the model does not explain the arc, and the search with none should try."""
-    population, settings, asked = track_input(model), work.settings, solution.stage
+    population, asked = track_input(model), solution.stage
     if not find_anchor(track, work, population):
         return Status.NO_MODEL
     _publish(track, work, solution)
-    plain_noise = settings.bias_rad == 0.0 and settings.clock_sigma_s == 0.0 and not noise_is_correlated(settings)
-    if asked != Stage.REFINED.value and plain_noise and not is_excessive(work.misfit, 2.0 * track.accepted - 4.0):
-        solution.residual_rms_rad = math.sqrt(0.5 * work.misfit / track.embedding.angle_weight)
+    if asked != Stage.REFINED.value and _embedding_suffices(track, work, population):
+        solution.residual_rms_rad = math.sqrt(0.5 * work.misfit / track.embedding.means[RANGE_SQUARED])
         status = Status.POOR_FIT if too_many_outliers(track, 0) else Status.OK
     else:
         if work.resuming and math.fabs(work.resumed_epoch_s - solution.epoch_s) < 1e-3:
@@ -133,16 +159,17 @@ def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Recor
         if status != Status.OK:
             return Status.NOT_CONVERGED if work.evaluations >= work.evaluation_limit else Status.NO_MODEL
 
-    familiar = work.cost - work.misfit < _FOREIGN
     find_features(work)
+    familiar = is_familiar(work)
     copy_six(work.uncorrected, work.state)
     if asked != Stage.ANCHOR.value and familiar:
         correct(work, model)
-        _publish(track, work, solution)
+    if work.roots[0, RIVAL, ROOT_COST] < math.inf and cover_rival(work, work.roots[0, RIVAL]) and status == Status.OK:
+        status = Status.AMBIGUOUS
+    _publish(track, work, solution)
     if not familiar and asked == Stage.REFINED.value:
         return Status.NO_MODEL
-    usual = familiar and arc_in_range(population, track)
-    usual &= asked == Stage.ANCHOR.value or orbit_in_range(population, work.state)
+    usual = familiar and arc_in_range(population, track) and orbit_in_range(population, work)
     return Status.OUTSIDE_TRAINING_RANGE if status == Status.OK and not usual else status
 
 

@@ -1,6 +1,6 @@
 """A streaming track: fixed memory however long the arc.
 
-In memory a track is a `TRACK` record, then `capacity` points and one spare, through which each sample comes in.
+In memory a track is a `TRACK` record, then `capacity` points and one spare, which sets off merging.
 It holds no pointer, so its bytes can be copied, checksummed and stored.
 """
 
@@ -10,17 +10,18 @@ from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.embedding import EMBEDDING, clear_embedding, embed
 from onboard.gate import GATE, admits, is_armed, reset_gate, reverse_into
 from onboard.jit import compiled
+from onboard.lanes import Lanes, lanes
 from onboard.memory import Bytes, Record, layout, record_reader
-from onboard.points import POINT, POINT_BYTES, copy_point, merge, merged_time_variance
+from onboard.points import POINT, POINT_BYTES, head_of, merge, write_point
 from onboard.records import MAX_OBSERVERS, PushResult
 from onboard.training_range import is_track_model, track_input
-from onboard.vectors import Vector, dot, scale, store, subtract, vector
+from onboard.vectors import Vector, dot, scale, subtract, vector
 
 MIN_CAPACITY = 16
 MAX_CAPACITY = 4096
 
-_MERGE_GROWTH = 2.0  # of the time variance that a point may have, at each pass over a full store
-_MAX_MERGE_PASSES = 256  # enough to grow from the shortest cadence to the longest arc
+_MERGE_GROWTH = 4.0  # of the time variance that a point may have: each pass over a full store halves it
+_MAX_MERGE_PASSES = 128  # enough to grow from the shortest cadence to the longest arc
 _LOOK_BACK = 16  # samples that are judged again when the gate arms
 _LARGEST_INPUT = 1e15
 _SIGMA_LIMITS_RAD = (1e-12, 1.0)
@@ -42,6 +43,7 @@ TRACK = layout(
     ("last_time_s", "f8"),
     ("cadence_s", "f8"),  # the shortest step between one observer's samples
     ("merge_variance_s2", "f8"),  # the time variance that a point may have
+    ("roughness", "f8"),  # the sum of the gates' squared misses: 1 a sample for white noise as stated
     ("capacity", "i4"),
     ("point_count", "i4"),
     ("observer_count", "i4"),
@@ -77,7 +79,7 @@ def open_track(track: Record, capacity: int, settings: Record, model: Bytes) -> 
     track.capacity = capacity
     track.point_count = track.observer_count = track.accepted = track.outliers = track.refused = 0
     track.origin_s = track.first_time_s = track.last_time_s = track.merge_variance_s2 = 0.0
-    track.cadence_s = _LARGEST_INPUT
+    track.cadence_s, track.roughness = _LARGEST_INPUT, 0.0
     embedding = track.embedding
     clear_embedding(embedding)
     embedding.position_variance_km2 = settings.position_sigma_km**2
@@ -112,7 +114,9 @@ def push(
     observer = observer_at(track, index)
     gate = observer.gate
     elapsed_s = time_s - track.origin_s
-    u = scale(direction, 1.0 / math.sqrt(length_squared))
+    # Near 1 the series is exact to rounding, and spares a root and a division.
+    near_unit = math.fabs(length_squared - 1.0) < 1e-8
+    u = scale(direction, 1.5 - 0.5 * length_squared if near_unit else 1.0 / math.sqrt(length_squared))
     variance = sigma_rad**2
     if elapsed_s <= observer.last_time_s:
         return _refuse_late(track, observer, elapsed_s, u, variance)
@@ -127,9 +131,13 @@ def push(
     if is_armed(gate) and not was_armed:
         _look_back(track, index)
     track.accepted += 1
+    track.roughness += gate.usual_miss if is_armed(gate) else 1.0
     if track.embedding.least_range_km > 0.0:
         embed(track.embedding, elapsed_s, u, observer_km, variance, 1.0)
-    _store_sample(track, index, elapsed_s, u, observer_km, variance)
+    (x, y, z), (at_x, at_y, at_z) = u, observer_km
+    _store(track, index, lanes((elapsed_s, x, y, z, at_x, at_y, at_z, 1.0 / variance)), (0.0, 0.0, 0.0), 0.0, 1)
+    if track.point_count > track.capacity:
+        _make_room(track)
     return PushResult.ACCEPTED
 
 
@@ -182,45 +190,28 @@ def _look_back(track: Record, observer: int) -> None:
 
 
 @compiled
-def _store_sample(track: Record, index: int, time_s: float, u: Vector, observer_km: Vector, variance: float) -> None:
-    point = point_at(track, track.point_count)
-    point.time_s, point.weight, point.count, point.observer = time_s, 1.0 / variance, 1, index
-    point.time_variance_s2 = point.observer_motion[0] = point.observer_motion[1] = point.observer_motion[2] = 0.0
-    store(point.direction, u)
-    store(point.observer_km, observer_km)
-    observer = observer_at(track, index)
-    if observer.last_point >= 0:
-        last = point_at(track, observer.last_point)
-        if merged_time_variance(last, point) < track.merge_variance_s2:
-            merge(last, point)
-            return
-    observer.last_point = track.point_count
-    track.point_count += 1
-    if track.point_count > track.capacity:
-        for _ in range(_MAX_MERGE_PASSES):
-            _merge_neighbours(track)
-            if 4 * track.point_count <= 3 * track.capacity:
-                break
+def _store(track: Record, index: int, head: Lanes, motion: Vector, time_variance_s2: float, count: int) -> None:
+    """Merge a point into its observer's last one if that has room, or else append it."""
+    observer, limit_s2 = observer_at(track, index), track.merge_variance_s2
+    last = observer.last_point
+    if last < 0 or not merge(point_at(track, last), head, motion, time_variance_s2, count, limit_s2):
+        write_point(point_at(track, track.point_count), head, motion, time_variance_s2, count, index)
+        observer.last_point = track.point_count
+        track.point_count += 1
 
 
 @compiled
-def _merge_neighbours(track: Record) -> None:
-    """One pass that lets points grow longer. The limit is on time, so the gap between two passes is closed last."""
-    track.merge_variance_s2 = max(_MERGE_GROWTH * track.merge_variance_s2, 0.4 * track.cadence_s**2, 1e-12)
-    for index in range(track.observer_count):
-        observer_at(track, index).last_point = -1
-    kept = 0
-    for index in range(track.point_count):
-        point = point_at(track, index)
-        if point.count == 0:
-            continue
-        observer = observer_at(track, point.observer)
-        if observer.last_point >= 0:
-            last = point_at(track, observer.last_point)
-            if merged_time_variance(last, point) < track.merge_variance_s2:
-                merge(last, point)
-                continue
-        copy_point(point_at(track, kept), point)
-        observer.last_point = kept
-        kept += 1
-    track.point_count = kept
+def _make_room(track: Record) -> None:
+    """Store the points again, letting them grow longer. The limit is on time, so a gap between passes closes last."""
+    for _ in range(_MAX_MERGE_PASSES):
+        track.merge_variance_s2 = max(_MERGE_GROWTH * track.merge_variance_s2, 0.4 * track.cadence_s**2, 1e-12)
+        for index in range(track.observer_count):
+            observer_at(track, index).last_point = -1
+        stored, track.point_count = track.point_count, 0
+        for index in range(stored):
+            point = point_at(track, index)
+            if point.count > 0:
+                motion = vector(point.observer_motion)
+                _store(track, point.observer, head_of(point), motion, float(point.time_variance_s2), point.count)
+        if 4 * track.point_count <= 3 * track.capacity:
+            return

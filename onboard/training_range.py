@@ -15,13 +15,14 @@ TRACK_INPUT = layout(
     ("start_count", "f8"),
     ("start_scales", "f8", (MAX_STARTS,)),  # the anchor starts from these multiples of the nominal range
     # The anchor's Gaussian prior: a mean and a standard deviation each.
-    ("radius_km", "f8", (2,)),
     ("radial_speed_km_s", "f8", (2,)),
     ("inverse_axis_per_km", "f8", (2,)),
+    ("radius_over_axis", "f8", (2,)),
     # The training range: a lower and an upper limit each.
     ("duration_s", "f8", (2,)),
     ("sigma_rad", "f8", (2,)),
     ("observer_radius_km", "f8", (2,)),
+    ("range_km", "f8", (2,)),
     ("semi_major_axis_km", "f8", (2,)),
     ("eccentricity", "f8", (2,)),
     ("inclination_rad", "f8", (2,)),
@@ -48,7 +49,7 @@ def track_input_is_valid(given: Record) -> bool:
     valid = given.nominal_radius_km >= 0.0 and given.least_range_km > 0.0 and 1.0 <= given.start_count <= MAX_STARTS
     for scale in given.start_scales:
         valid &= scale > 0.0
-    valid &= given.radius_km[0] > 0.0 and given.radius_km[1] > 0.0
+    valid &= given.radius_over_axis[1] > 0.0 and 0.0 <= given.range_km[0] <= given.range_km[1]
     valid &= given.radial_speed_km_s[1] > 0.0 and given.inverse_axis_per_km[1] > 0.0
     valid &= 0.0 <= given.duration_s[0] <= given.duration_s[1] and 0.0 <= given.sigma_rad[0] <= given.sigma_rad[1]
     valid &= 0.0 <= given.observer_radius_km[0] <= given.observer_radius_km[1]

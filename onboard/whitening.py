@@ -8,7 +8,7 @@ from onboard.jit import compiled
 from onboard.linear import cholesky, solve_upper
 from onboard.memory import Floats, Record
 from onboard.records import ARMA_ORDER
-from onboard.rows import point_of, same_observer
+from onboard.rows import noise_is_correlated, point_of, same_observer
 from onboard.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, row_at
 
 _IMPULSE_STEPS = 1024
@@ -19,7 +19,7 @@ _LEAST_TRUST = 1e-3
 def plan_whitening(track: Record, work: Record) -> None:
     """Fill each row's `whitening`, for the trust that it now has. A distrusted row gets that much more white noise."""
     table, matrix = work.scratch, work.factor
-    _tabulate_sum_variance(work.settings, table)
+    _tabulate_sum_variance(work.settings, work.persistence, table)
     for index in range(work.row_count):
         depth = 0
         while depth < WHITENING_DEPTH and same_observer(track, work, index, index - depth - 1):
@@ -56,8 +56,23 @@ def _sum_variance(table: Floats, count: float) -> float:
 
 
 @compiled
-def _tabulate_sum_variance(settings: Record, table: Floats) -> None:
-    # The first autocovariances, from the impulse response, whose latest values pass through the table's far end.
+def _tabulate_sum_variance(settings: Record, persistence: float, table: Floats) -> None:
+    if not noise_is_correlated(settings):
+        table[0] = 1.0
+        for lag in range(1, KERNEL_SCRATCH):
+            table[lag] = persistence * table[lag - 1]
+    else:
+        _tabulate_autocovariance(settings, table)
+    unit_variance, variance, growth = table[0], 0.0, -1.0
+    for count in range(KERNEL_SCRATCH):
+        growth += 2.0 * table[count] / unit_variance
+        table[count] = variance
+        variance += growth
+
+
+@compiled
+def _tabulate_autocovariance(settings: Record, table: Floats) -> None:
+    # The first few come from the impulse response, whose latest values pass through the table's far end.
     recent = KERNEL_SCRATCH - ARMA_ORDER - 1
     for index in range(KERNEL_SCRATCH):
         table[index] = 0.0
@@ -73,8 +88,3 @@ def _tabulate_sum_variance(settings: Record, table: Floats) -> None:
         table[lag] = 0.0
         for back in range(ARMA_ORDER):
             table[lag] += settings.autoregressive[back] * table[lag - back - 1]
-    unit_variance, variance, growth = table[0], 0.0, -1.0
-    for count in range(KERNEL_SCRATCH):
-        growth += 2.0 * table[count] / unit_variance
-        table[count] = variance
-        variance += growth

@@ -9,6 +9,7 @@ from enum import IntEnum
 from onboard.dynamics import TRAJECTORY
 from onboard.embedding import TERMS
 from onboard.jit import compiled
+from onboard.lanes import LANES
 from onboard.memory import Record, layout, record_reader
 from onboard.records import SETTINGS
 from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT
@@ -28,13 +29,15 @@ ROOT_COST = 6  # a root is a state, then its cost
 class Belief(IntEnum):
     """The quantities on which a fit can have a Gaussian prior."""
 
-    RADIUS = 0
-    RADIAL_SPEED = 1
-    INVERSE_AXIS = 2
+    RADIAL_SPEED = 0
+    INVERSE_AXIS = 1
+    RADIUS_OVER_AXIS = 2  # with the radial speed, it says how eccentric the orbit is
     RANGE = 3
+    VOLUME = 4  # no Gaussian: see `onboard.normal.believe_in_volume`
 
 
 BELIEF_COUNT = len(Belief)
+ORBIT_BELIEFS = 3  # the first three, which do not depend on the observer
 
 ROW = layout(
     ("east", "f8", (2,)),  # x and y of the unit vector; its z is 0
@@ -61,7 +64,9 @@ WORKSPACE = layout(
     ("cost", "f8"),  # and the prior's
     ("prior_mean", "f8", (BELIEF_COUNT,)),
     ("prior_weight", "f8", (BELIEF_COUNT,)),  # one over the standard deviation
+    ("prior_lines", "f8", (BELIEF_COUNT, LANES)),  # each belief as a measurement
     ("noise_scale", "f8", (2,)),  # along and across the track
+    ("persistence", "f8"),  # the autoregression found in noise that was stated to be white
     ("window_s", "f8"),  # the fit sees the rows this near the epoch
     # Least squares.
     ("trajectory", TRAJECTORY),
@@ -74,7 +79,7 @@ WORKSPACE = layout(
     ("resumed_epoch_s", "f8"),
     ("roots", "f8", (2, MAX_ROOTS, 7)),  # state and cost of rival orbits: over range, and over revolutions
     # The anchor and the model.
-    ("series", "f8", (7, TERMS, 3)),  # the orbit's quartic in time (last), and its derivatives by the state
+    ("series", "f8", (TERMS, 3, LANES)),
     ("uncorrected", "f8", (6,)),  # the state before the model's correction
     ("features", "f8", (FEATURE_COUNT,)),
     ("outputs", "f8", (CORRECTION_COUNT,)),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ground import console
+from ground.commands import _radio
 from ground.commands._observations import read_files, with_read_options
 from ground.commands._workers import Cluster, Cores
 from ground.errors import InputError
@@ -55,6 +56,11 @@ def command(
     from ground.training import train
 
     check_outputs([output, report], [*sources, *(truth or [])])
+    if len(sources) == 1 and _radio.is_scenario(sources[0]):
+        others = {"--budget": budget, "--iterations": iterations, "--report": report, "--truth": truth}
+        _radio.refuse_given(others | {"--method gpr": method == Method.GPR, "--cluster": cluster})
+        _radio.train(sources[0], output, arcs, seed, as_json)
+        return
     budget_bytes = None if budget is None else _parse_bytes(budget)
     source = _load_examples(sources, truth, reading, arcs) if truth else _load_scenario(sources, reading)
     effort = {name: value for name, value in (("arcs", arcs), ("iterations", iterations)) if value is not None}

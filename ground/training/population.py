@@ -9,7 +9,6 @@ from onboard.training_range import MAX_STARTS, TRACK_INPUT
 
 _ONE_START_SPREAD = 1.3  # of the true range over the range to the nominal sphere
 _SIGMA_MARGIN = 5.0  # the model sees noise only through the fit's covariance, so it carries well to other sensors
-_PRIOR_WIDENING = 1.5  # of energy, which for near-circular orbits repeats much of what the radius says
 
 
 def describe_population(examples: Examples) -> Floats:
@@ -19,12 +18,15 @@ def describe_population(examples: Examples) -> Floats:
     radius_km = np.linalg.norm(positions, axis=1)
     axis_km, eccentricity, inclination = from_states(examples.states)[:3]
     # The floors keep a population of identical circles from giving a prior with no width.
-    record["radius_km"] = _mean_and_sigma(radius_km, 1e-3 * radius_km.mean())
     record["radial_speed_km_s"] = _mean_and_sigma(np.vecdot(positions, velocities) / radius_km, 0.003)
-    record["inverse_axis_per_km"] = _mean_and_sigma(1 / axis_km, 5e-3 / axis_km.mean(), _PRIOR_WIDENING)
-    _choose_starts(record, examples, radius_km.mean())
+    record["inverse_axis_per_km"] = _mean_and_sigma(1 / axis_km, 5e-3 / axis_km.mean())
+    record["radius_over_axis"] = _mean_and_sigma(radius_km / axis_km, 0.002)
 
     arcs = examples.arcs
+    middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
+    range_km = np.linalg.norm(positions - middle["observer_km"], axis=1)
+    _choose_starts(record, middle, range_km, radius_km.mean())
+    record["range_km"] = 0.7 * range_km.min(), 1.3 * range_km.max()
     duration_s, sigma_rad = arcs.last_time_s - arcs.first_time_s, arcs.samples["sigma_rad"]
     record["duration_s"] = 0.7 * duration_s.min(), 1.1 * duration_s.max()
     record["sigma_rad"] = sigma_rad.min() / _SIGMA_MARGIN, sigma_rad.max() * _SIGMA_MARGIN
@@ -36,8 +38,8 @@ def describe_population(examples: Examples) -> Floats:
     return record.view(np.float64)
 
 
-def _mean_and_sigma(values: Floats, least_sigma: float, widening: float = 1.0) -> tuple[float, float]:
-    return float(values.mean()), max(widening * float(values.std()), least_sigma)
+def _mean_and_sigma(values: Floats, least_sigma: float) -> tuple[float, float]:
+    return float(values.mean()), max(float(values.std()), least_sigma)
 
 
 def _padded(values: Floats, least_margin: float) -> tuple[float, float]:
@@ -46,11 +48,8 @@ def _padded(values: Floats, least_margin: float) -> tuple[float, float]:
     return max(float(values.min()) - margin, 0.0), float(values.max()) + margin
 
 
-def _choose_starts(record: np.ndarray, examples: Examples, radius_km: float) -> None:
+def _choose_starts(record: np.ndarray, middle: np.ndarray, range_km: Floats, radius_km: float) -> None:
     """Seen from well inside, a population's sphere gives the range. From among it, several ranges must be tried."""
-    arcs = examples.arcs
-    middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
-    range_km = np.linalg.norm(examples.states[:, :3] - middle["observer_km"], axis=1)
     along_km = np.vecdot(middle["observer_km"], middle["direction"])
     beyond = along_km**2 - np.vecdot(middle["observer_km"], middle["observer_km"]) + radius_km**2
     ratio = (np.sqrt(np.maximum(beyond, 0.0)) - along_km) / range_km
@@ -58,6 +57,6 @@ def _choose_starts(record: np.ndarray, examples: Examples, radius_km: float) -> 
     if np.mean((ratio < _ONE_START_SPREAD) & (ratio > 1 / _ONE_START_SPREAD)) > 0.98:
         record["nominal_radius_km"], record["least_range_km"], record["start_count"] = radius_km, range_km.min() / 2, 1
         return
-    typical_km, count = np.median(range_km), MAX_STARTS // 2
+    typical_km, count = np.median(range_km), MAX_STARTS
     record["least_range_km"], record["start_count"] = typical_km, count
-    record["start_scales"][0, :count] = np.geomspace(*np.quantile(range_km, [0.02, 0.95]), count) / typical_km
+    record["start_scales"][0, :count] = np.geomspace(*np.quantile(range_km, [0.005, 0.995]), count) / typical_km
