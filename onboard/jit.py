@@ -105,6 +105,9 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
 
 class _EntryLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"  # so that constant shapes and sizes reach into it
         passes, builder = self._codegen._module_pass_manager(slp_vectorize=config.OPT > 0)
         passes.run(self._final_module, builder)
 
