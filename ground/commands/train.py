@@ -87,6 +87,8 @@ def command(
 
 
 def print_training(training: "Training") -> None:
+    from ground.training.accuracy import HEADINGS
+
     if training.sizes:
         console.print_table(
             "Error against size, on the shortest validation arcs",
@@ -99,16 +101,8 @@ def print_training(training: "Training") -> None:
     model = training.model
     console.print_table(
         f"{model.name}: {len(model):,} bytes, {model.header['atom_count']} atoms. Position error on held-out arcs",
-        ("arcs", "count", "anchor median, km", "median, km", "RMS, km", "ok", "of those, in the 95% region"),
-        (
-            [
-                row.arcs,
-                f"{row.count:,}",
-                *(f"{km:g}" for km in (row.anchor_median_km, row.median_km, row.rms_km)),
-                *(f"{share:.1%}" for share in (row.ok_share, row.coverage)),
-            ]
-            for row in training.accuracy
-        ),
+        HEADINGS,
+        (row.cells() for row in training.accuracy),
     )
 
 

@@ -2,16 +2,15 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ground.products.table import rounded
 from ground.reports.page import BLUE, GREEN, GREY, ORANGE, Page
+from ground.training import Training
+from ground.training.accuracy import HEADINGS
 from onboard import ARCSEC
-
-if TYPE_CHECKING:
-    from ground.training.trainer import Training
 
 __all__ = ["write_training_report"]
 
@@ -20,13 +19,14 @@ _RANGES = {
     "duration_s": ("arc length, s", 1.0),
     "sigma_rad": ("noise, arcsec", 1 / ARCSEC),
     "observer_radius_km": ("observer's radius, km", 1.0),
+    "range_km": ("range, km", 1.0),
     "semi_major_axis_km": ("semi-major axis, km", 1.0),
     "eccentricity": ("eccentricity", 1.0),
     "inclination_rad": ("inclination, deg", math.degrees(1.0)),
 }
 
 
-def write_training_report(training: "Training", path: str | Path) -> None:
+def write_training_report(training: Training, path: str | Path) -> None:
     facts = training.model.describe()
     page = Page(f"Model for {facts.get('scenario') or 'your observations'}", "Trained by shortarc")
     page.facts(
@@ -39,7 +39,7 @@ def write_training_report(training: "Training", path: str | Path) -> None:
             "checksum": facts["checksum"],
         }
     )
-    _accuracy(page, training)
+    add_accuracy(page, training)
     if training.sizes:
         _sizes(page, training, facts["atoms"])
     page.heading("Trained for")
@@ -54,7 +54,7 @@ def write_training_report(training: "Training", path: str | Path) -> None:
     page.write(path)
 
 
-def _accuracy(page: Page, training: "Training") -> None:
+def add_accuracy(page: Page, training: Training) -> None:
     rows, (low, high) = training.accuracy, _HONEST_COVERAGE
     page.heading("Accuracy on arcs kept out of training")
     for row in rows:
@@ -70,16 +70,7 @@ def _accuracy(page: Page, training: "Training") -> None:
         trust.axhspan(100 * low, 100 * high, color=GREEN, alpha=0.12, linewidth=0)
         _paired_bars(trust, labels, {"ok": (ok, GREY), "of those, in the 95% region": (covered, GREEN)})
         trust.set(title="Trust", ylabel="per cent", ylim=(0, 125), yticks=range(0, 101, 20))
-    page.table(
-        ("arcs", "count", "anchor's median, km", "median, km", "RMS, km", "ok", "in the 95% region"),
-        (
-            (
-                *(row.arcs, f"{row.count:,}", *map(rounded, (row.anchor_median_km, row.median_km, row.rms_km))),
-                *(f"{row.ok_share:.1%}", f"{row.coverage:.1%}"),
-            )
-            for row in rows
-        ),
-    )
+    page.table(HEADINGS, (row.cells() for row in rows))
 
 
 def _paired_bars(axes: Any, labels: list[str], series: dict[str, tuple[list[float], str]]) -> None:
@@ -92,7 +83,7 @@ def _paired_bars(axes: Any, labels: list[str], series: dict[str, tuple[list[floa
     axes.legend(ncols=2, loc="upper right")
 
 
-def _sizes(page: Page, training: "Training", chosen_atoms: int) -> None:
+def _sizes(page: Page, training: Training, chosen_atoms: int) -> None:
     trials = training.sizes
     page.heading("Error against size")
     with page.plots("On the shortest validation arcs. The dashed line is the size that was kept.", 2) as axes:

@@ -12,6 +12,8 @@ from onboard import Model, Stage, Status, solve_arcs
 
 _BANDS = 3
 
+HEADINGS = "arcs", "count", "anchor's median, km", "median, km", "RMS, km", "ok", "of those, in the 95% region"
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -24,6 +26,11 @@ class Accuracy:
     rms_km: float
     ok_share: float
     coverage: float  # the share of `ok` answers whose 95% region holds the truth
+
+    def cells(self) -> list[str]:
+        """A row under `HEADINGS`."""
+        errors = (f"{km:,g}" for km in (self.anchor_median_km, self.median_km, self.rms_km))
+        return [self.arcs, f"{self.count:,}", *errors, f"{self.ok_share:.1%}", f"{self.coverage:.1%}"]
 
 
 def held_out_accuracy(model: Model, examples: Examples) -> list[Accuracy]:

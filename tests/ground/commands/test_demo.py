@@ -1,0 +1,12 @@
+from ground.demo import FILES
+
+
+def test_the_demo_runs_the_chain_and_its_files_can_be_solved(shortarc, tmp_path):
+    (summary,) = shortarc("demo", "-o", tmp_path, "--json").records
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(FILES)
+    assert summary["model"]["held_out"][0]["median_km"] < 325
+    assert summary["flight"]["ok_solutions"] > 10
+    assert summary["flight"]["faults_injected"] > 10
+    assert summary["flight"]["wrong_solutions"] == summary["flight"]["allocations"] == 0
+    orbits = shortarc("solve", tmp_path / "observations.csv", "--model", tmp_path / "geo.sarc", "--json").records
+    assert [orbit["status"] for orbit in orbits] == ["ok"] * 20
