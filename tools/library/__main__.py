@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from firmware_sim.board import Board
 from firmware_sim.config import FlightConfig
-from ground import console
 from ground.evaluation.scoring import matching_settings, solve_simulation
 from ground.export.library import TARGETS
 from ground.export.library.entries import ENTRIES
@@ -27,6 +26,7 @@ from onboard import Stage, load_model
 from tools.library import footprint as budget
 from tools.library.agreement import compare_flight, compare_solutions, recorded_config
 from tools.library.platforms import BOARD, Platform, missing_packages
+from tools.markdown import publish, table
 
 UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
 ESTIMATORS = [
@@ -38,15 +38,16 @@ _KEY = bytes(range(32))  # so that the cost of checking signatures counts
 
 def agreement(platforms: list[Platform], options: argparse.Namespace) -> bool:
     simulation, rows, holds = simulate(load_scenario("geo"), options.arcs, UNSEEN_SEED), [], True
+    settings = matching_settings(simulation.scenario)
     for name, stage in ESTIMATORS:
         model = load_model(name) if name else None
         host = solve_simulation(simulation, model, stage)
-        for platform in platforms:
-            solved = platform.solve(simulation.arcs, bytes(model or b""), stage, matching_settings(simulation.scenario))
-            result = compare_solutions(host, solved.solutions)
-            rows.append([_label(name, stage), platform.target, str(result.unlike), f"{result.worst_sigmas:.1e}"])
-            holds &= result.holds
-    console.print_table(f"{options.arcs:,} geo arcs", ["", "target", "other statuses", "worst gap, sigmas"], rows)
+        solved = (platform.solve(simulation.arcs, bytes(model or b""), stage, settings) for platform in platforms)
+        results = [compare_solutions(host, each.solutions) for each in solved]
+        rows.append([_label(name, stage), *(f"{each.worst_sigmas:.0e}; {each.unlike}" for each in results)])
+        holds &= all(each.holds for each in results)
+    headings = [f"{options.arcs:,} arcs", *(platform.target for platform in platforms)]
+    publish("agreement", table(headings, rows), options.page)
     return holds
 
 
@@ -61,7 +62,7 @@ def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
         ("arena for four tracks", *arenas, budget.ARENA_BUDGET_BYTES),
     ]
     rows = [[name, *(f"{size:,}" for size in row)] for name, *row in sizes]
-    console.print_table("Bytes", ["", "estimator", "flight computer", "budget"], rows)
+    publish("sizes", table(["bytes", "estimator alone", "with the flight computer", "budget"], rows), options.page)
     holds = all(max(alone, flying) <= limit for _, alone, flying, limit in sizes)
 
     simulation, rows = simulate(load_scenario("geo"), options.arcs, UNSEEN_SEED), []
@@ -73,7 +74,8 @@ def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
         rows.append([_label(name, stage), *_spread(instructions), f"{each_push / len(simulation.arcs.samples):,.0f}"])
         if (name, stage) == ESTIMATORS[0]:
             holds &= instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
-    console.print_table(f"Instructions, {options.arcs:,} geo arcs", ["", "median", "99%", "most", "mean push"], rows)
+    headings = [f"instructions, {options.arcs:,} arcs", "solve: median", "99%", "most", "push: mean"]
+    publish("instructions", table(headings, rows), options.page)
     return holds
 
 
@@ -82,17 +84,18 @@ def flight(platforms: list[Platform], options: argparse.Namespace) -> bool:
     model = None if options.no_model else load_model("geo-wdr")
     flying = FlyOptions(config=FlightConfig(key=_KEY), faults="all", record=recording)
     summary = fly("geo", model, flying, minutes=options.minutes, objects=options.objects, crosslink=True).summary()
+    run = "{faults_injected:,} faults, {solutions:,} orbits, up to {most_tracks} tracks".format(**summary)
     for platform in platforms:
         with closing(platform.computer(recorded_config(recording, _KEY))) as computer:
             result = compare_flight(recording, computer)
-        rows.append([platform.target, f"{result.count:,}", f"{result.unlike:,}", f"{result.worst_sigmas:.1e}"])
+        rows.append([platform.target, f"{result.count:,}", f"{result.unlike:,}", f"{result.worst_sigmas:.0e}"])
         holds &= result.holds
         if isinstance(computer, Board):
-            cycles = [*_spread(computer.instructions), f"{computer.stack_bytes:,}"]
-            console.print_table("Instructions in a cycle", ["median", "99%", "most", "stack used, bytes"], [cycles])
+            cycles = [f"{options.minutes:g} min, {run}", *_spread(computer.instructions), f"{computer.stack_bytes:,}"]
+            headings = ["instructions in a cycle", "median", "99%", "most", "stack used, bytes"]
+            publish("cycles", table(headings, [cycles]), options.page)
             holds &= computer.instructions.max() <= budget.CYCLE_BUDGET_INSTRUCTIONS
-    title = "{faults_injected:,} faults, {solutions:,} orbits, at most {most_tracks} tracks".format(**summary)
-    console.print_table(title, ["target", "packets", "unlike the host's", "worst gap, sigmas"], rows)
+    publish("packets", table(["target", "packets", "unlike the host's", "worst gap, σ"], rows), options.page)
     return holds
 
 
@@ -113,6 +116,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=30.0)
     parser.add_argument("--objects", type=int, default=1000)
     parser.add_argument("--no-model", action="store_true", help="fly without geo-wdr")
+    parser.add_argument("--page", type=Path, help="also rewrite the tables of this page: docs/library.md")
     options = parser.parse_args()
     targets = [BOARD] if options.measure == "budgets" else options.targets
     if packages := sorted({package for target in targets for package in missing_packages(target)}):
