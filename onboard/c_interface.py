@@ -12,11 +12,12 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from onboard.byte_order import adopt
-from onboard.flight.computer import STALLED, bank_bytes, boot, checkpoint, step, store_bytes
+from onboard.flight.computer import STALLED, BootError, bank_bytes, boot, checkpoint, step, store_bytes
 from onboard.flight.computer import arena_bytes as computer_arena_bytes
+from onboard.flight.state import MAX_TRACKS, config_at
 from onboard.jit import compiled
 from onboard.loader import LoadStatus
-from onboard.memory import Bytes, Record, layout, record_reader
+from onboard.memory import Bytes, Floats, Record, layout, record_reader
 from onboard.records import ARMA_ORDER, Stage
 from onboard.solve import MAX_EVALUATIONS
 from onboard.solve import solve as solve_track
@@ -25,8 +26,6 @@ from onboard.track import push as push_sample
 from onboard.training_range import is_track_model
 from onboard.vectors import vector
 from onboard.workspace import workspace_at, workspace_bytes
-
-MAX_TRACKS = 1024
 
 
 class Error(IntEnum):
@@ -85,7 +84,7 @@ def init(arena: Bytes, tracks: int, track_points: int, settings: Record) -> int:
 def load_model(arena: Record, model: Bytes) -> int:
     """Check the bytes of a .sarc file, use them from now on, and empty every track.
 
-    The model is not copied: it stays in place, at a multiple of 8 bytes, in flash or RAM. On a big-endian processor it
+    The model is not copied: it must stay in place and unchanged, at a multiple of 8 bytes, in flash or RAM. On a big-endian processor it
     must be in RAM, where it is turned to that byte order. Returns a shortarc_load_status or an error. Unless that is
     0, the earlier model and the tracks are kept.
     """
@@ -159,6 +158,8 @@ def flight_boot(config: Bytes, arena: Bytes, bank: Bytes, store: Bytes) -> int:
 
     The configuration is copied. Returns a shortarc_boot_error or an error.
     """
+    if not _settings_are_valid(config_at(config, 0).settings):
+        return BootError.BAD_CONFIG.value
     return boot(config, arena, bank, store)
 
 
@@ -192,8 +193,17 @@ def _settings_are_valid(settings: Record) -> bool:
     lowest_km, highest_km = settings.periapsis_min_km, settings.apoapsis_max_km
     valid = sigmas and _is_size(lowest_km) and _is_size(highest_km) and not 0.0 < highest_km <= lowest_km
     for lag in range(ARMA_ORDER):
-        valid &= math.isfinite(settings.autoregressive[lag]) and math.isfinite(settings.moving_average[lag])
-    return valid
+        valid &= math.isfinite(settings.moving_average[lag])
+    return valid and _is_stationary(settings.autoregressive)
+
+
+@compiled
+def _is_stationary(coefficients: Floats) -> bool:
+    """Levinson's recursion backwards, from order four: each order's last coefficient must be within ±1."""
+    a, b, c, d = coefficients[0], coefficients[1], coefficients[2], coefficients[3]
+    a, b, c = (a + d * c) / (1.0 - d * d), b / (1.0 - d), (c + d * a) / (1.0 - d * d)
+    a, b = (a + c * b) / (1.0 - c * c), (b + c * a) / (1.0 - c * c)
+    return abs(d) < 1.0 and abs(c) < 1.0 and abs(b) < 1.0 and abs(a / (1.0 - b)) < 1.0
 
 
 @compiled

@@ -48,6 +48,7 @@ def _bitcode() -> bytes:
 def _capture() -> bytes:
     # The user's NUMBA_ settings, such as bounds checks or no compiling at all, are for the host's code.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment["PYTHONHASHSEED"] = "0"  # numba walks sets, and one source should give one library
     environment |= {"SHORTARC_CACHE": "off", "PYTHONPATH": os.pathsep.join([str(_HERE.parents[2]), *sys.path])}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "onboard.bc"

@@ -88,6 +88,9 @@ static void check_the_flight_computer(void) {
     CHECK(shortarc_flight_checkpoint(&memory) == 0);
     memory.store = NULL;
     CHECK(shortarc_flight_step(&memory, NULL, 0, outbox, sizeof outbox) == SHORTARC_ERROR_BAD_POINTER);
+    memory.store = store;
+    config.settings.clock_sigma_s = -1.0;
+    CHECK(shortarc_flight_boot(&config, &memory) == SHORTARC_BOOT_BAD_CONFIG);
     config.tracks = 0;
     CHECK(shortarc_flight_bank_bytes(&config) + shortarc_flight_store_bytes(&config) == 0);
 }
