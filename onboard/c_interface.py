@@ -84,9 +84,9 @@ def init(arena: Bytes, tracks: int, track_points: int, settings: Record) -> int:
 def load_model(arena: Record, model: Bytes) -> int:
     """Check the bytes of a .sarc file, use them from now on, and empty every track.
 
-    The model is not copied: it must stay in place and unchanged, at a multiple of 8 bytes, in flash or RAM. On a big-endian processor it
-    must be in RAM, where it is turned to that byte order. Returns a shortarc_load_status or an error. Unless that is
-    0, the earlier model and the tracks are kept.
+    The model is not copied: it must stay in place and unchanged, at a multiple of 8 bytes, in flash or RAM. On a big-
+    endian processor it must be in RAM, where it is turned to that byte order. Returns a shortarc_load_status or an
+    error. Unless that is 0, the earlier model and the tracks are kept.
     """
     if arena.mark != _INITIALISED:
         return Error.NOT_INITIALISED.value
