@@ -16,7 +16,7 @@ from ground.formats.options import ReadOptions
 from ground.solve_options import SolveOptions, StageName
 
 if TYPE_CHECKING:
-    from ground.radio import Recording
+    from ground.radio import RadioOrbit, Recording
     from ground.solving import Orbits
     from onboard import Status
 
@@ -126,7 +126,7 @@ def solve(
     model, tles = model_path and load_radio_model(model_path), read_tles(radio.tle) if radio.tle else []
     if model and not reading.site:
         reading = replace(reading, stations={s.name: s.site for s in model.setup.stations} | dict(reading.stations))
-    found = {}
+    found: dict[str, RadioOrbit] = {}
     for track, recording in read_files(files, reading, radio.carrier).items():
         epoch_s = _epoch_s(solving.epoch, recording)
         orbits = solve_recording(model, recording, epoch_s) if model else [solve_from_tles(tles, recording, epoch_s)]

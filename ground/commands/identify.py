@@ -14,6 +14,7 @@ from ground.formats.options import ReadOptions
 if TYPE_CHECKING:
     from ground.radio import Match
 
+_STALE_DAYS = 14
 _COLUMNS = {  # a key of the record: its heading, its divisor and its decimals
     "residual_rms_hz": ("RMS, kHz", 1e3, 3),
     "carrier_hz": ("carrier, MHz", 1e6, 6),
@@ -58,6 +59,8 @@ def command(
             console.note(f"note: {track}: SGP4 cannot carry {failed} or more of the TLEs to these times")
         if matches and not matches[0].above_horizon:
             console.note(f"note: {track}: every candidate was below the horizon. Check the sites and the times.")
+        if matches and (age_days := abs(matches[0].age_days)) > _STALE_DAYS:
+            console.note(f"note: {track}: the best TLE is {age_days:,.0f} days from these times, so it may be far off")
     if not ranked:
         raise typer.Exit(EXIT_NONE_SOLVED)
 

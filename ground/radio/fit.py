@@ -144,7 +144,7 @@ def _reweigh(problem: Problem, unknowns: Floats) -> tuple[NDArray[np.bool_], flo
 
 def _redundancy(residuals: Floats) -> float:
     """How many of these residuals are worth one independent one, taking them as first-order autoregressive."""
-    correlation = residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300)
+    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
     return (1 + correlation) / (1 - correlation) if correlation > 3 / math.sqrt(len(residuals)) else 1.0
 
 

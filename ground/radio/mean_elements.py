@@ -67,7 +67,8 @@ class Sgp4:
 
     def tle(self, orbit: Floats, number: int = UNCATALOGUED, name: str = "") -> Tle:
         written = np.append(orbit[:DRAG], round(orbit[DRAG], 9))  # the format has one digit for the exponent
-        return Tle(*export_tle(self._satellite(written, number)), name=name)
+        line_1, line_2 = export_tle(self._satellite(written, number))
+        return Tle(line_1, line_2, name)
 
     @cached_property
     def _epoch_days(self) -> float:

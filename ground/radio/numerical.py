@@ -17,6 +17,8 @@ from onboard.jit import compiled
 from onboard.memory import Floats
 from onboard.vectors import Vector, add, add_scaled, dot, norm, scale, subtract, vector
 
+Complexes = NDArray[np.complex128]
+
 _DEGREE = 4
 _RADIUS_KM = 6378.1363
 _EGM96 = {  # fully normalised C + iS, in millionths (Lemoine et al. 1998)
@@ -82,7 +84,7 @@ class Numerical:
         return found.y.T.reshape(shape) if found.success else np.full(shape, np.nan)
 
 
-def _unnormalised_field() -> NDArray[np.complex128]:
+def _unnormalised_field() -> Complexes:
     """C − iS by degree and order."""
     field = np.zeros((_DEGREE + 1, _DEGREE + 1), complex)
     field[0, 0] = 1.0
@@ -98,7 +100,13 @@ _EARTH_RATE_RAD_S = frames.EARTH_RATE_RAD_S
 
 @compiled
 def _fill_rates(
-    states: Floats, elapsed_s: float, axes: Floats, bodies: Floats, field: Floats, harmonics: Floats, rates: Floats
+    states: Floats,
+    elapsed_s: float,
+    axes: Floats,
+    bodies: Floats,
+    field: Complexes,
+    harmonics: Complexes,
+    rates: Floats,
 ) -> None:
     cosine, sine = math.cos(_EARTH_RATE_RAD_S * elapsed_s), math.sin(_EARTH_RATE_RAD_S * elapsed_s)
     x = add_scaled(scale(vector(axes[0]), cosine), vector(axes[1]), sine)
@@ -120,7 +128,7 @@ def _tide(position: Vector, body: Vector, mu_km3_s2: float) -> Vector:
 
 
 @compiled
-def _gravity(position: Vector, field: Floats, harmonics: Floats) -> Vector:
+def _gravity(position: Vector, field: Complexes, harmonics: Complexes) -> Vector:
     """Cunningham's recursion for the solid harmonics V + iW, in Earth-fixed axes."""
     # The floor spares the integrator the singularity when a trial orbit goes underground.
     squared = max(dot(position, position), 0.25 * _RADIUS_KM**2)

@@ -122,9 +122,9 @@ def _parse(file: TextFile, options: ReadOptions, carrier_hz: float | None) -> Ro
 
 def _valid(rows: Rows) -> NDArray[np.bool_]:
     """Which rows have a time and a value. An impossible value is refused, and half a direction is blanked."""
-    values, angles = rows.values, [Quantity.AZIMUTH_RAD, Quantity.ELEVATION_RAD]
+    values, angles = rows.values, rows.values[:, Quantity.AZIMUTH_RAD : Quantity.ELEVATION_RAD + 1]
     values[np.isinf(values)] = np.nan
-    values[np.ix_(np.isnan(values[:, angles]).any(axis=1), angles)] = np.nan
+    angles[np.isnan(angles).any(axis=1)] = np.nan
     for quantity, (low, high, name, remedy) in _POSSIBLE.items():
         if (wild := (values[:, quantity] < low) | (values[:, quantity] > high)).any():
             line = int(rows.line_numbers[wild.argmax()])

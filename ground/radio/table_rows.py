@@ -1,6 +1,7 @@
 """Radio measurements from a table, or from a strf file, which is a table with fixed columns and no header."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,8 +32,10 @@ def is_strf(file: TextFile) -> bool:
 
 
 def table_columns(file: TextFile, options: ReadOptions) -> Columns:
-    table = parse_table(file, is_known_name)
-    return Columns(table, options.columns or (_STRF_COLUMNS if is_strf(file) else None))
+    if not is_strf(file):
+        return Columns(parse_table(file, is_known_name), options.columns)
+    spaced = replace(file, content=file.content.replace(b"\t", b" "))  # strf mixes tabs and spaces
+    return Columns(parse_table(spaced), options.columns or _STRF_COLUMNS)
 
 
 def table_rows(columns: Columns, options: ReadOptions, carrier_hz: float | None) -> Rows:

@@ -42,7 +42,8 @@ def tdm_rows(tdm: Tdm, file_name: str, station_names: Container[str]) -> Rows:
     if not parts:
         raise InputError(
             f"there is only {passed_over or 'metadata'} here. Give one-way RECEIVE_FREQ, DOPPLER_INSTANTANEOUS, "
-            "DOPPLER_INTEGRATED, RANGE in km or s, or AZEL angles, between one station and the spacecraft.",
+            "DOPPLER_INTEGRATED, RANGE in km or s, or AZEL angles, between one station and the spacecraft. "
+            "Right ascension and declination are solved with no --tle or radio model.",
             file_name,
         )
     tracks, stations, *columns = zip(*parts, strict=True)

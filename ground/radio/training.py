@@ -112,8 +112,10 @@ class _Trainer:
         self._lengths = slice(self._curve.stop, self._curve.stop + pass_count)
         features, self._outputs = self._lengths.stop + several * POINT_FEATURE_COUNT, max(size, self._spacecraft)
         self._atoms = min(orbit_count // _ORBITS_PER_ATOM, _MAX_ATOMS)
-        shapes = features, features, (self._atoms, features), (self._atoms + 1, self._outputs)
-        self._expansions = [Expansion(KERNEL, *map(np.zeros, shapes))] * (self._spacecraft + several)
+        blanks = np.zeros(features), np.zeros(features), np.zeros((self._atoms, features))
+        self._expansions = [Expansion(KERNEL, *blanks, np.zeros((self._atoms + 1, self._outputs)))] * (
+            self._spacecraft + several
+        )
 
     def packed(self, description: dict[str, Any]) -> Model:
         each = [(e.centres, e.weights, e.atoms, e.coefficients[:-1], e.coefficients[-1]) for e in self._expansions]

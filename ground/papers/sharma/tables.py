@@ -89,7 +89,7 @@ class Trial:
 
 
 def figures(quick: bool, seed: int, progress: Progress) -> Iterator[Figure]:
-    parts = [_grifex, _mcubed, _deployed_pair, _lunar_transfer, _against_kalman]
+    parts = [grifex, mcubed, deployed_pair, lunar_transfer, against_kalman]
     progress("Training and testing five scenarios", 0.0)
     for done, rows in enumerate(ALL_CORES.map(partial(_run, QUICK if quick else FULL, seed), parts), 1):
         progress("Training and testing five scenarios", done / len(parts))
@@ -100,11 +100,11 @@ def _run(size: Size, seed: int, part: Callable[[Size, int], Iterator[Figure]]) -
     return list(part(size, seed))
 
 
-def _grifex(size: Size, seed: int) -> Iterator[Figure]:
+def grifex(size: Size, seed: int) -> Iterator[Figure]:
     return _doppler(Trial("GRIFEX", scenarios.grifex(), size, seed), 47.24)
 
 
-def _mcubed(size: Size, seed: int) -> Iterator[Figure]:
+def mcubed(size: Size, seed: int) -> Iterator[Figure]:
     return _doppler(Trial("MCubed-2", scenarios.mcubed(), size, seed), 22.76)
 
 
@@ -125,7 +125,7 @@ def _doppler(trial: Trial, paper_km: float) -> Iterator[Figure]:
     yield trial.coverage()
 
 
-def _deployed_pair(size: Size, seed: int) -> Iterator[Figure]:
+def deployed_pair(size: Size, seed: int) -> Iterator[Figure]:
     trial = Trial("Deployed pair", scenarios.deployed_pair(), size, seed)
     yield from trial.errors(20.06, 0, ", first")
     yield from trial.errors(19.36, 1, ", second")
@@ -142,13 +142,13 @@ def _deployed_pair(size: Size, seed: int) -> Iterator[Figure]:
     yield trial.coverage()
 
 
-def _lunar_transfer(size: Size, seed: int) -> Iterator[Figure]:
+def lunar_transfer(size: Size, seed: int) -> Iterator[Figure]:
     trial = Trial("Lunar transfer", scenarios.lunar_transfer(), size, seed)
     yield from trial.errors(4.0)
     yield trial.coverage()
 
 
-def _against_kalman(size: Size, seed: int) -> Iterator[Figure]:
+def against_kalman(size: Size, seed: int) -> Iterator[Figure]:
     trial = Trial("Eccentric orbit", scenarios.eccentric_orbit(), size, seed)
     name, setup = trial.name, trial.model.setup
     yield from trial.errors(None)
