@@ -1,9 +1,15 @@
+import math
+
+import erfa
 import numpy as np
 import pytest
+from scipy.special import lpmv
 
+from ground.radio import numerical
 from ground.radio.bounded import gaussian_stand_ins
 from ground.radio.numerical import Numerical
 from ground.radio.regression import regress
+from onboard.constants import MU_KM3_S2
 
 
 def test_bounded_errors_give_the_mean_and_spread_of_the_exact_posterior():
@@ -25,6 +31,22 @@ def test_the_integrator_agrees_with_the_truth_simulator_but_for_the_higher_harmo
     apart_km = np.linalg.norm((states - mission.state(time_s))[:, :3], axis=1)
     assert apart_km[1] < 1e-6
     assert 0.01 < apart_km.max() < 1  # without J2 it would be tens of km
+
+
+def test_the_gravity_recursion_is_the_gradient_of_the_potential():
+    def potential(position):
+        longitude, latitude, radius = erfa.p2s(position)
+        total = 1.0
+        for (n, m), value in numerical._EGM96.items():
+            norm = math.sqrt((2 if m else 1) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m))
+            legendre = (-1) ** m * lpmv(m, n, math.sin(latitude)) * norm
+            total += 1e-6 * (6378.1363 / radius) ** n * legendre * (value * np.exp(-1j * m * longitude)).real
+        return MU_KM3_S2 / radius * total
+
+    position = np.array([3000.0, -4500.0, 4200.0])
+    wanted = [(potential(position + step) - potential(position - step)) / 0.02 for step in 0.01 * np.eye(3)]
+    found = numerical._gravity(tuple(position), numerical._FIELD, np.zeros((6, 6), complex))
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-11)  # the least term is a hundred times this
 
 
 def test_cross_validation_finds_a_kernel_for_a_curved_function():
