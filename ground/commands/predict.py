@@ -1,4 +1,6 @@
 import sys
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
     from ground.solving import Orbits
     from ground.solving.pointing import Observer
 
+_DEFAULT_TIME = "+10m"
+
 Sources = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Observations, or orbits as solve's JSON or OPM.")
 ]
 Times = Annotated[
     list[str] | None,
-    typer.Option("--at", "--time", metavar="TIME", help="A time, now, or +90m after the arc. May be repeated."),
+    typer.Option("--at", "--time", metavar="TIME", help="A time, now, or a span after the arc. Default: +10m."),
 ]
 Viewpoint = Annotated[
     str | None,
@@ -58,9 +62,9 @@ def command(
     check_outputs([report], [*input_paths(files, reading, solving), viewpoint])
     orbits, places = _orbits_and_places(files, reading, solving)
     observer, angles = _observer(viewpoint, reading, places), reading.angles or Angles.INERTIAL
-    pointings = list(
-        predict(orbits, observer, at or ["+10m"], until=until, step_s=step, level=level, angles=angles, seed=seed)
-    )
+    ask = partial(predict, until=until, step_s=step, level=level, angles=angles, seed=seed)
+    with console.progress_bar() if sys.stderr.isatty() else nullcontext(console.no_progress) as progress:
+        pointings = list(ask(orbits, observer, at or [_DEFAULT_TIME], progress=progress))
     if report:
         from ground.reports.pointings import write_pointing_report
 

@@ -33,7 +33,7 @@ MEANINGS = {
     Status.OUTSIDE_TRAINING_RANGE: "the model was not trained for such an arc or orbit. Solve it with no --model",
     Status.POOR_FIT: "no one orbit explains these angles. Check --sigma, the observer, and that it is one object",
     Status.NOT_CONVERGED: "the fit did not settle. Check the observer and the times, or solve each pass by itself",
-    Status.NOT_BOUND: "the best fit is no closed orbit above the ground. Check the observer, or observe longer",
+    Status.NOT_BOUND: "the best fit escapes, meets the Earth or leaves the given radii. Check the observer",
     Status.NO_MODEL: "this stage needs a model",
     Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for, so it is given at mid-arc",
     Status.NOT_ADMISSIBLE: "no orbit between --periapsis-min and --apoapsis-max fits. Widen them",

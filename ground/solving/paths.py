@@ -4,16 +4,18 @@ import re
 import time
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ground import timescales
 from ground.errors import InputError
 from ground.timescales import DAY_S, Floats
 from ground.timetext import parse_times
+from onboard import Status, move_solutions
 from onboard.dynamics import FINE_STEP_RAD, STATE, TRAJECTORY, position_at, seek, start_trajectory, velocity_at
 
 MAX_TIMES = 100_000
 
+_JUST_BEYOND = 1.02
 _UNIT_S = {"": 1.0, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
 _ELAPSED = re.compile(r"([-+]\d{1,9}(?:\.\d*)?) ?(|s|m|min|h|d)")
 
@@ -30,6 +32,26 @@ def states_at(solution: np.void, time_s: ArrayLike) -> Floats:
                 break
             states[row] = position_at(trajectory, STATE) + velocity_at(trajectory, STATE)
     return states
+
+
+def solutions_at(solution: np.void, time_s: Floats) -> NDArray[np.void]:
+    """A `SOLUTION` moved to each time. One that cannot be keeps its epoch, and its status says so.
+
+    Moving from the epoch costs as much as it is far, so a time just beyond the last is reached from that one.
+    """
+    moved, states = np.array([solution] * len(time_s)), states_at(solution, time_s)
+    elapsed_s, reached = time_s - solution["epoch_s"], np.isfinite(states[:, 0])
+    moved["status"][~reached] = Status.PROPAGATION_FAILED
+    outward = np.argsort(np.abs(elapsed_s))
+    for side in (elapsed_s < 0, elapsed_s >= 0):
+        direct_s = -1.0
+        for row in outward[(side & reached)[outward]]:
+            if abs(elapsed_s[row]) > _JUST_BEYOND * direct_s:
+                latest, direct_s = np.array([solution]), abs(elapsed_s[row])
+            latest = move_solutions(latest, time_s[row])
+            latest["state"] = states[row]  # free of the small error that each new start brings
+            moved[row] = latest[0]
+    return moved
 
 
 def moment_s(moment: str | float, last_time_s: float) -> float:

@@ -9,16 +9,17 @@ import erfa
 import numpy as np
 
 from ground import frames
+from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.formats.options import Angles
 from ground.formats.sightings import sky_angles_deg, unit_vectors
 from ground.simulation.sensing import line_of_sight, norm, sky_axes, unit
 from ground.solve_options import DEFAULT_STEP_S
 from ground.solving.orbits import Orbits
-from ground.solving.paths import moment_s, steps_s
+from ground.solving.paths import moment_s, solutions_at, steps_s
 from ground.timescales import Floats, julian_date
 from ground.timetext import format_time
-from onboard import ARCSEC, Status, move_solutions
+from onboard import ARCSEC, Status
 from onboard.constants import EARTH_RADIUS_KM, LIGHT_SPEED_KM_S
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def predict(
     level: float = 0.95,
     angles: Angles | str = Angles.INERTIAL,
     seed: int = 0,
+    progress: Progress = no_progress,
 ) -> Iterator[Pointing]:
     """For each track at each time; or with `until`, in steps from the one time. Times are as `moment_s` takes them."""
     if not 0.0 < level < 1.0:
@@ -85,8 +87,9 @@ def predict(
                 f"the observer's orbit does not reach {format_time(time_s[unknown][0])}. Give a longer one."
             )
         mixture = orbits.mixtures[index] if orbits.mixtures else None
-        for when_s, place in zip(time_s.tolist(), places, strict=True):
-            moved = move_solutions(orbits.solutions[index : index + 1], when_s)[0]
+        for row, moved in enumerate(solutions_at(solution, time_s)):
+            progress("Predicting", (index + row / len(time_s)) / len(orbits))
+            when_s, place = float(time_s[row]), places[row]
             if moved["epoch_s"] != when_s:
                 yield Pointing(name, when_s, Status.PROPAGATION_FAILED)
                 continue

@@ -113,3 +113,9 @@ def test_the_limit_on_tracks(sighted, table_file, monkeypatch):
     monkeypatch.setattr(assembly, "MAX_TRACKS", 60)
     with pytest.raises(InputError, match="61 tracks, and the limit is 60"):
         read_observations(table_file([[index, *row[1:]] for index, row in enumerate(sighted.rows())]))
+
+
+def test_a_site_from_which_nothing_could_be_seen_is_pointed_out(angles_alone):
+    for longitude_deg, warned in ((-60.0, False), (120.0, True)):
+        notes = read_observations(angles_alone, ReadOptions(site=Site(0.0, longitude_deg))).notes
+        assert any("below the horizon: 61" in note for note in notes) == warned

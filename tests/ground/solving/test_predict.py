@@ -116,3 +116,13 @@ def test_awkward_orbits_end_in_a_value_or_a_status(shortarc, tmp_path, state, st
 def test_refusals(shortarc, sighted, table_file, options, cause):
     run = shortarc("predict", table_file(sighted.rows()), *options.split())
     assert run.code == 2 and cause in run.err
+
+
+def test_a_long_series_agrees_with_single_predictions(sighted, table_file):
+    orbits = solve(read_observations(table_file(sighted.rows())))
+    series = list(predict(orbits, SITE, ["+0"], until="+2d", step_s=300))
+    assert len(series) == 577
+    for pointing in series[::47]:
+        (single,) = predict(orbits, SITE, [pointing.time_s])
+        assert pointing.ra_deg == pytest.approx(single.ra_deg, abs=1e-7)
+        assert pointing.semi_major_arcsec == pytest.approx(single.semi_major_arcsec, rel=0.05)
