@@ -33,10 +33,10 @@ MEANINGS = {
     Status.OUTSIDE_TRAINING_RANGE: "the model was not trained for such an arc or orbit. Solve it with no --model",
     Status.POOR_FIT: "no one orbit explains these angles. Check --sigma, the observer, and that it is one object",
     Status.NOT_CONVERGED: "the fit did not settle. Check the observer and the times, or solve each pass by itself",
-    Status.NOT_BOUND: "the best fit escapes, meets the Earth or leaves the given radii. Check the observer",
+    Status.NOT_BOUND: "the best fit escapes from the Earth. Check the observer and the times",
     Status.NO_MODEL: "this stage needs a model",
     Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for, so it is given at mid-arc",
-    Status.NOT_ADMISSIBLE: "no orbit between --periapsis-min and --apoapsis-max fits. Widen them",
+    Status.NOT_ADMISSIBLE: "what fits strikes the Earth, or leaves the given radii. Check them and the observer",
 }
 _RESIDUALS = {f"residual_rms_{unit.lower().replace('/', '_')}": unit for unit in ("arcsec", "Hz", "km/s", "km")}
 _DETAILED_TRACKS = 3

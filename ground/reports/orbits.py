@@ -66,6 +66,7 @@ def _draw_population(page: Page, orbits: Orbits, ok: NDArray[np.bool_]) -> None:
     with page.plots("The tracks that are ok.", 3) as (shapes, sigmas, residuals):
         shapes.plot(elements["semi_major_axis_km"][ok], elements["inclination_deg"][ok], **dots)
         shapes.set(title="Orbits", xlabel="semi-major axis, km", ylabel="inclination, deg")
+        shapes.locator_params(axis="x", nbins=5)
         sigmas.loglog(solutions["last_time_s"] - solutions["first_time_s"], orbits.position_sigma_km[ok], **dots)
         sigmas.set(title="Uncertainty", xlabel="arc length, s", ylabel="position sigma, km")
         residuals.hist(np.nan_to_num(solutions["residual_rms_rad"]) / ARCSEC, 30)

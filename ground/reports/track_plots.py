@@ -95,8 +95,8 @@ def _draw_plane(axes: Any, samples: NDArray[np.void], solution: np.void, span_s:
     axes.plot(*(shown["observer_km"] @ basis).T, ".", color=ORANGE, label="observer")
     axes.set(title="Orbit, in its plane", xlabel="1,000 km")
     axes.set_aspect("equal", "datalim")
-    axes.margins(y=0.15)
-    axes.legend(fontsize=8, loc="upper center", ncols=2)
+    axes.margins(0.15)
+    axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0)
 
 
 def _draw_weak_directions(axes: Any, samples: NDArray[np.void], solution: np.void, mixture: "Mixture | None") -> None:

@@ -1,4 +1,4 @@
-"""Orbits from observations: what `shortarc solve` does."""
+"""Orbits from observations: what `shortarc solve` does. `predict` is in `ground.solving.pointing`."""
 
 from ground.solve_options import SolveOptions
 from ground.solving.orbits import Orbits

@@ -10,19 +10,23 @@ from numpy.typing import NDArray
 from ground.arcs import Arcs
 from ground.solving.paths import states_at
 from ground.timescales import Floats
-from onboard import Status
+from onboard import Status, move_solutions
 
 _WORTH_A_NEW_FIT = 1.2  # growth in variance; below it, scaling the covariance gives the same answer
 _UNSURE_OF_RANGE = Status.RANGE_UNOBSERVABLE, Status.NOT_CONVERGED
 
 
 def widen_for_observer_noise(arcs: Arcs, solutions: NDArray[np.void], sigma_km: Floats) -> NDArray[np.intp]:
-    """For solutions at mid-arc. Scales their covariances, or else raises the noise of their arcs' samples, in place.
+    """Scales the solutions' covariances, or else raises the noise of their arcs' samples, in place.
 
     Gives the arcs of the second kind, which are to be solved again.
     """
+    if not sigma_km.any():
+        return np.zeros(0, np.intp)
     middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
-    range_km = np.linalg.norm(solutions["state"][:, :3] - middle["observer_km"], axis=1)
+    range_km = np.linalg.norm(
+        move_solutions(solutions, middle["time_s"])["state"][:, :3] - middle["observer_km"], axis=1
+    )
     scales = np.minimum(solutions["noise_scale_along"], solutions["noise_scale_across"])
     scales[solutions["status"] == Status.POOR_FIT] = 1.0  # this noise may be why it is poor
     growth = 1.0 + (sigma_km / (range_km * scales * middle["sigma_rad"])) ** 2

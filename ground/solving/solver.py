@@ -18,7 +18,7 @@ from ground.solving.observer_noise import widen_for_observer_noise
 from ground.solving.orbits import Orbits, unsolved
 from ground.solving.settings import chosen_model, epochs_s, estimator_settings
 from ground.timescales import Floats
-from onboard import SOLUTION, Model, Settings, Stage, Status, move_solutions, solve_arcs
+from onboard import SOLUTION, Model, Settings, Stage, Status, solve_arcs
 from onboard.records import MAX_OBSERVERS
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _BATCH_TRACKS, _SLOW_BATCH_TRACKS = 4096, 16  # between reports of progress
 _TRACKS_A_THREAD = 32
+_NO_ELLIPSOID = Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_ADMISSIBLE, Status.NOT_CONVERGED
 _MIXTURE_CAPACITY = 64  # a mixture's time grows with the points stored
 
 
@@ -41,10 +42,9 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     for chosen, white_km, smoothed_km in _batches(observations, options):
         batch, told = arcs.select(chosen), replace(settings, position_sigma_km=white_km)
         fit = partial(_fit, model=model, settings=told, options=options)
-        found = fit(batch)
+        found = fit(batch, epochs[chosen])
         if len(again := widen_for_observer_noise(batch, found, smoothed_km)):
-            found[again] = _with_noise_scales(fit(batch.select(again)), found[again])
-        found = move_solutions(found, epochs[chosen])
+            found[again] = _with_noise_scales(fit(batch.select(again), epochs[chosen[again]]), found[again])
         if mixtures is not None:
             mixtures.update(zip(chosen.tolist(), _add_mixtures(batch, told, found), strict=True))
         solutions[chosen], done = found, done + len(chosen)
@@ -63,7 +63,7 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
 def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float, Floats]]:
     """Some tracks, the white noise in their observers' positions, and the noise that was smoothed out of each."""
     measured_km, stated_km = observations.position_sigma_km, options.position_sigma_km
-    smoothed_km = measured_km if stated_km is None else stated_km * (measured_km > 0)
+    smoothed_km = measured_km if stated_km is None else np.where(measured_km > 0, stated_km, 0.0)
     size = _SLOW_BATCH_TRACKS if options.mixture or options.method != MethodName.SHORTARC else _BATCH_TRACKS
     for alike, white_km in ((measured_km > 0, 0.0), (measured_km == 0, stated_km or 0.0)):
         indices = np.flatnonzero(alike)
@@ -71,14 +71,16 @@ def _batches(observations: Observations, options: SolveOptions) -> Iterator[tupl
             yield indices[start : start + size], white_km, smoothed_km[indices[start : start + size]]
 
 
-def _fit(arcs: Arcs, model: Model | None, settings: Settings, options: SolveOptions) -> NDArray[np.void]:
-    """At mid-arc."""
+def _fit(
+    arcs: Arcs, epochs: Floats, model: Model | None, settings: Settings, options: SolveOptions
+) -> NDArray[np.void]:
     if options.method == MethodName.SHORTARC:
         threads = min(options.cores or os.cpu_count() or 1, len(arcs) // _TRACKS_A_THREAD)
-        return solve_arcs(arcs.samples, arcs.bounds, model, Stage[options.stage.upper()], settings, threads=threads)
+        stage = Stage[options.stage.upper()]
+        return solve_arcs(arcs.samples, arcs.bounds, model, stage, settings, epochs, threads=threads)
     from ground.baselines import solve_classical  # it needs SciPy's optimisers, which are slow to import
 
-    return np.array([solve_classical(arcs[index], options.method, settings) for index in range(len(arcs))], SOLUTION)
+    return np.array([solve_classical(arcs[i], options.method, settings, epochs[i]) for i in range(len(arcs))], SOLUTION)
 
 
 def _with_noise_scales(solutions: NDArray[np.void], earlier: NDArray[np.void]) -> NDArray[np.void]:
@@ -106,8 +108,7 @@ def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void]) -
     except ValueError as error:
         raise InputError(str(error)) from None
     for index, (solution, mixture) in enumerate(zip(solutions, mixtures, strict=True)):
-        shapeless = solution["status"] in (Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_CONVERGED)
-        if shapeless and mixture.status == Status.OK:
+        if solution["status"] in _NO_ELLIPSOID and mixture.status == Status.OK:
             solution["state"], solution["covariance"] = mixture.mean, mixture.covariance
             solution["residual_rms_rad"] = residual_rms_rad(arcs[index], solution, settings.light_time)
             solution["status"] = Status.OK if settings.apoapsis_max_km else Status.RANGE_UNOBSERVABLE
@@ -119,8 +120,8 @@ def _notes(solutions: NDArray[np.void]) -> list[str]:
     scales = np.maximum(solutions["noise_scale_along"], solutions["noise_scale_across"])
     if (widened := scales > 1.0).any():
         notes.append(
-            f"the residuals exceed the stated noise in {widened.sum():,} of {len(solutions):,} tracks, so their "
-            f"covariance was widened to match, by up to {scales.max():.2g} times in sigma"
+            f"the noise is larger or more persistent than stated in {widened.sum():,} of {len(solutions):,} tracks, "
+            f"so their covariance was widened to match, by up to {scales.max():.2g} times in sigma"
         )
     if ((solutions["observers"] == MAX_OBSERVERS) & (solutions["refused"] > 0)).any():
         notes.append(f"a track takes {MAX_OBSERVERS} observers at most; the rows of any others were refused")

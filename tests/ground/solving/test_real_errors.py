@@ -54,14 +54,16 @@ def test_a_bias_and_a_clock_error_are_covered_once_stated(shortarc, sighted, tab
 
 
 def test_jitter_widens_the_covariance_along_the_track_and_says_so(shortarc, sighted, table_file):
-    jitter_s = np.random.default_rng(0).normal(0.0, 0.2, 61).clip(0.0 - np.array(sighted.elapsed_s), None)
-    rows = sighted.rows(directions=sighted.but(elapsed_s=tuple(sighted.elapsed_s + jitter_s)).directions)
+    rng, rows = np.random.default_rng(0), []
+    for track in range(20):
+        exposed_s = np.abs(sighted.elapsed_s + rng.normal(0.0, 0.2, 61))
+        rows += sighted.rows(track, directions=sighted.but(seed=track, elapsed_s=tuple(exposed_s)).directions)
     run = shortarc("solve", table_file(rows), "--sigma", 1, "--json")
-    (record,) = run.records
-    assert record["noise_scale_along"] > 4 > 1.5 > record["noise_scale_across"]
-    assert record["status"] == "ok"
-    assert sighted.error(record)[1] < 22.46
-    assert "widened" in run.err
+    along, across = np.median([[each["noise_scale_along"], each["noise_scale_across"]] for each in run.records], axis=0)
+    assert along > 4 > 1.5 > across
+    assert {record["status"] for record in run.records} == {"ok"}
+    assert max(sighted.error(record)[1] for record in run.records) < 22.46
+    assert "20 of 20 tracks" in run.err
 
 
 def test_a_very_noisy_observer_still_gives_an_honest_covariance(shortarc, sighted, table_file):
