@@ -134,7 +134,7 @@ def _step(trajectory: Record, source: int, toward_s: float) -> bool:
     start, end = trajectory.nodes[source], trajectory.nodes[1 - source]
     position, velocity = position_of(start[:, STATE]), velocity_of(start[:, STATE])
     radius_km = norm(position)
-    step_s = trajectory.step_rad * radius_km / math.sqrt(max(MU_KM3_S2 / radius_km, dot(velocity, velocity)))
+    step_s = trajectory.step_rad * radius_km / math.sqrt(max(dot(velocity, velocity), MU_KM3_S2 / radius_km))
     if not (radius_km > _LOWEST_RADIUS_KM and 1e-6 < step_s < 1e12 and math.fabs(toward_s) < 1e15):
         return False
     h = step_s if toward_s >= 0.0 else -step_s

@@ -8,6 +8,7 @@ from onboard.memory import Record
 from onboard.persistence import fit_persistence, is_smooth
 from onboard.residuals import track_direction
 from onboard.rows import point_of, same_observer
+from onboard.track import JUMP
 from onboard.whitening import plan_whitening
 from onboard.workspace import WHITENING_DEPTH, row_at
 
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 0.02  # a variance, as a share of the stated one
 _MAX_NOISE_SCALE = 12.0
 _MAX_JITTER_S = 0.5
 _MAX_OUTLIER_SHARE = 1.0 / 3.0
+_MAX_NOISY_OUTLIER_SHARE = 0.1  # where the rest are three times too noisy as well, as two close objects are
 _MAX_RUN_SHARE, _SHORTEST_RUN = 0.1, 6  # outliers in a row are another object, or a manoeuvre
 _MAX_CORRELATION = 0.7  # of residuals that are also too large
 
@@ -169,13 +171,34 @@ def fit_is_poor(track: Record, work: Record) -> bool:
     for index in range(work.row_count):
         rate = row_at(work, index).rate
         speed += math.sqrt(float(rate[0]) ** 2 + float(rate[1]) ** 2) / work.row_count
+    variance = 0.0
     for axis in range(2):
         scale, scatter, correlation = _measured_scale(track, work, axis)
+        variance += 0.5 * scatter**2
         if scatter > _MAX_NOISE_SCALE + (_MAX_JITTER_S * speed if axis == 0 else 0.0):
             return True
         if scatter > 3.0 and scale > 1.0 and (math.fabs(correlation) > _MAX_CORRELATION or work.fitted_rows < 5):
             return True
-    return False
+    if variance > 9.0 and track.outliers + dropped > max(_MAX_NOISY_OUTLIER_SHARE * track.accepted, _SHORTEST_RUN):
+        return True
+    return _hides_jumps(track, work, variance)
+
+
+@compiled
+def _hides_jumps(track: Record, work: Record, variance: float) -> bool:
+    """Two objects that take turns merge into one smooth track. Neither its noise nor its curve explains the jumps."""
+    if track.jumps < _MAX_OUTLIER_SHARE * track.accepted:
+        return False
+    curve = -1.0
+    for index in range(work.row_count - 1):
+        row, point, after = row_at(work, index), point_of(track, work, index), row_at(work, index + 1)
+        if point.count > 1 and same_observer(track, work, index, index + 1):
+            east = row.rate[0] * row.sigma_rad - after.rate[0] * after.sigma_rad
+            north = row.rate[1] * row.sigma_rad - after.rate[1] * after.sigma_rad
+            step_s2 = 12.0 * point.time_variance_s2 / (float(point.count) ** 2 - 1.0)
+            per_rate = step_s2 / (point_of(track, work, index + 1).time_s - point.time_s)
+            curve = max(curve, (east**2 + north**2) * per_rate**2 * point.weight / (12.0 * point.count))
+    return curve >= 0.0 and variance + curve < 0.25 * JUMP
 
 
 @compiled

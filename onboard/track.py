@@ -19,6 +19,7 @@ from onboard.vectors import Vector, dot, scale, subtract, vector
 
 MIN_CAPACITY = 16
 MAX_CAPACITY = 4096
+JUMP = 20.0  # a squared miss, in units of the noise
 
 _MERGE_GROWTH = 4.0  # of the time variance that a point may have: each pass over a full store halves it
 _MAX_MERGE_PASSES = 128  # enough to grow from the shortest cadence to the longest arc
@@ -50,6 +51,7 @@ TRACK = layout(
     ("accepted", "i4"),
     ("outliers", "i4"),
     ("refused", "i4"),
+    ("jumps", "i4"),  # samples far off the line that a gate let in because it was not armed
 )
 TRACK_HEADER_BYTES = TRACK.itemsize
 
@@ -77,7 +79,7 @@ def observer_at(track: Record, index: int) -> Record:
 def open_track(track: Record, capacity: int, settings: Record, model: Bytes) -> None:
     """Start an empty track in `track_bytes(capacity)` bytes. `model` is a valid model, or no bytes."""
     track.capacity = capacity
-    track.point_count = track.observer_count = track.accepted = track.outliers = track.refused = 0
+    track.point_count = track.observer_count = track.accepted = track.outliers = track.refused = track.jumps = 0
     track.origin_s = track.first_time_s = track.last_time_s = track.merge_variance_s2 = 0.0
     track.cadence_s, track.roughness = _LARGEST_INPUT, 0.0
     embedding = track.embedding
@@ -128,10 +130,14 @@ def push(
     if not admits(gate, elapsed_s, u, variance):
         track.outliers += 1
         return PushResult.OUTLIER
-    if is_armed(gate) and not was_armed:
-        _look_back(track, index)
     track.accepted += 1
-    track.roughness += gate.usual_miss if is_armed(gate) else 1.0
+    if is_armed(gate):
+        track.roughness += gate.usual_miss
+        if not was_armed:
+            _look_back(track, index)
+    else:
+        track.roughness += 1.0
+        track.jumps += gate.usual_miss > JUMP
     if track.embedding.least_range_km > 0.0:
         embed(track.embedding, elapsed_s, u, observer_km, variance, 1.0)
     (x, y, z), (at_x, at_y, at_z) = u, observer_km

@@ -78,11 +78,11 @@ def _allow_for_bending(work: Record, solution: Record, elapsed_s: float) -> None
         return
     axis, bend = work.step, work.trial
     for first in range(6):
-        for second in range(first, min(first + 3, 6)):  # pairs of axes bend in ways that neither does alone
+        for second in range(first - 1, 6):  # pairs of axes bend in ways that neither does alone
             for row in range(6):
                 along = work.factor[row, first] if row >= first else 0.0
-                aside = work.factor[row, second] if row >= second else 0.0
-                axis[row] = _PROBE * (along if first == second else (along + aside) * math.sqrt(0.5))
+                aside = work.factor[row, second] if row >= second > first else 0.0
+                axis[row] = _PROBE * (along + aside if second >= first else -along)
                 bend[row] = solution.state[row] + axis[row]
             if _follow(work, bend, elapsed_s, bend):
                 for row in range(6):

@@ -47,8 +47,7 @@ def examples_from(observations: Observations, orbit_files: Sequence[str | Path])
             f"no track has an orbit in {', '.join(map(str, orbit_files))}. An orbit needs its track's name, "
             f"such as {next(iter(arcs.names), '')!r}, and a time near the track's."
         )
-    position_sigma_km = float(np.median(observations.position_sigma_km))
-    settings = Settings(light_time=observations.light_time, position_sigma_km=position_sigma_km)
+    settings = Settings(light_time=observations.light_time)
     return Examples(arcs.select(known), states[known], settings)
 
 

@@ -103,7 +103,7 @@ def test_too_few_points_stop_only_their_own_track(plain, model):
 def test_nonsense_is_never_ok(plain, model, stage):
     own = plain.samples(plain.geo, plain.watcher, plain.long_s, seed=6)
     index, rng = np.arange(len(own)), np.random.default_rng(7)
-    for apart_deg in (0.05, 0.5, 5):
+    for apart_deg in (0.01, 0.05, 0.5, 5):
         other = plain.samples(plain.orbit(42164, 4, 25 + apart_deg), plain.watcher, plain.long_s, seed=8)
         for theirs in (index % 2 == 1, index > 80, rng.random(len(own)) < 0.5):
             assert solved(np.where(theirs, other, own), model, stage).status != Status.OK

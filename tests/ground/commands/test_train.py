@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ground.arcs import Arcs
 from ground.formats.tle import Tle
-from ground.observations import Observations, read_observations
+from ground.observations import read_observations
 from ground.simulation import advance, load_scenario, simulate, write_simulation
 from ground.timetext import format_times
 from ground.training import examples_from
@@ -54,7 +56,7 @@ def test_a_state_at_another_time_is_propagated_to_mid_arc(observed, tmp_path):
     np.testing.assert_allclose(examples.states, simulation.state_middle[:5], atol=1e-3)
 
 
-def test_a_tle_is_matched_by_number_and_only_near_its_epoch(tmp_path):
+def test_a_tle_is_matched_by_number_and_only_near_its_epoch(observed, tmp_path):
     from sgp4.api import WGS72, Satrec
     from sgp4.exporter import export_tle
 
@@ -66,7 +68,7 @@ def test_a_tle_is_matched_by_number_and_only_near_its_epoch(tmp_path):
     samples["time_s"] = tle.epoch_s + np.array([100, 100, 30 * 86400])
     arcs = Arcs(samples, np.arange(4), ["123", "124", "00123"])
     examples = examples_from(
-        Observations(arcs, [""], True, np.zeros(3), np.zeros(3, int), {}, {}, []), [tmp_path / "known.tle"]
+        replace(read_observations(observed[0]), arcs=arcs), [tmp_path / "known.tle"]
     )
     assert examples.arcs.names == ["123"]
     np.testing.assert_allclose(examples.states, tle.states([tle.epoch_s + 100]))
