@@ -1,11 +1,12 @@
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import onnx
 import pytest
 
-from ground.export.artifact import ModelParts, pack
+from ground.export.artifact import ModelParts, pack, unpack
 from ground.export.gaussian_process import pack_gaussian_process
 from ground.export.onnx_graph import onnx_graph, track_inputs, write_onnx
 from ground.papers.schwab import cases
@@ -92,6 +93,17 @@ def test_a_model_with_no_covariance_gives_the_mean_of_each_expansion(kernel, exp
     (mean,) = run(model, features)
     assert mean.shape == shape
     assert_vectors_agree(mean, expected.reshape(shape))
+
+
+def test_a_radio_model_gives_a_row_for_each_expansion():
+    model = load_model(Path(__file__).parents[1] / "radio" / "model-v1.sarc")
+    parts = unpack(model)
+    features, expected = parts.centres[0], np.empty(parts.intercepts.shape)
+    for expansion, row in enumerate(expected):
+        evaluate_expansion(model.data, expansion, features, np.empty(64), row)
+    rounding = 4 * np.finfo(float).eps * np.abs(parts.coefficients).sum(axis=1)  # they are huge, and cancel
+    assert np.all(np.abs(run(model, features[None])[0][0] - expected) <= rounding)
+    assert np.any(np.abs(expected - parts.intercepts) > 1000 * rounding)
 
 
 def test_the_file_describes_itself(tmp_path):
