@@ -29,6 +29,7 @@ from tools.library.platforms import BOARD, Platform, missing_packages
 from tools.markdown import publish, table
 
 UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
+SCENARIOS = ("geo", "gnss", "leo")
 ESTIMATORS = [
     *((name, stage) for name in ("geo-wdr", "geo-gpr") for stage in (Stage.LEARNED, Stage.REFINED)),
     (None, Stage.REFINED),
@@ -65,9 +66,13 @@ def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
     publish("sizes", table(["bytes", "estimator alone", "with the flight computer", "budget"], rows), options.page)
     holds = all(max(alone, flying) <= limit for _, alone, flying, limit in sizes)
 
-    simulation, rows = simulate(load_scenario("geo"), options.arcs, UNSEEN_SEED), []
-    settings = replace(matching_settings(simulation.scenario), store_capacity=budget.TRACK_POINTS)
-    for name, stage in ESTIMATORS:
+    cases = [("geo", *estimator) for estimator in ESTIMATORS]
+    cases += [(scenario, f"{scenario}-wdr", Stage.LEARNED) for scenario in SCENARIOS[1:]]
+    simulations = {each: simulate(load_scenario(each), options.arcs, UNSEEN_SEED) for each in SCENARIOS}
+    rows = []
+    for scenario, name, stage in cases:
+        simulation = simulations[scenario]
+        settings = replace(matching_settings(simulation.scenario), store_capacity=budget.TRACK_POINTS)
         solved = board.solve(simulation.arcs, bytes(load_model(name)) if name else b"", stage, settings)
         assert solved.solves is not None and solved.pushes is not None
         instructions, each_push = solved.solves["instructions"], solved.pushes["instructions"].sum()
@@ -81,9 +86,10 @@ def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
 
 def flight(platforms: list[Platform], options: argparse.Namespace) -> bool:
     recording, rows, holds = platforms[0].folder / "recording", [], True
-    model = None if options.no_model else load_model("geo-wdr")
+    model = None if options.no_model else load_model(f"{options.scenario}-wdr")
     flying = FlyOptions(config=FlightConfig(key=_KEY), faults="all", record=recording)
-    summary = fly("geo", model, flying, minutes=options.minutes, objects=options.objects, crosslink=True).summary()
+    sky = {"minutes": options.minutes, "objects": options.objects, "crosslink": options.scenario == "geo"}
+    summary = fly(options.scenario, model, flying, **sky).summary()
     run = "{faults_injected:,} faults, {solutions:,} orbits, up to {most_tracks} tracks".format(**summary)
     for platform in platforms:
         with closing(platform.computer(recorded_config(recording, _KEY))) as computer:
@@ -113,9 +119,10 @@ def main() -> None:
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
     parser.add_argument("--arcs", type=int, default=1000)
+    parser.add_argument("--scenario", choices=SCENARIOS, default="geo", help="to fly")
     parser.add_argument("--minutes", type=float, default=30.0)
     parser.add_argument("--objects", type=int, default=1000)
-    parser.add_argument("--no-model", action="store_true", help="fly without geo-wdr")
+    parser.add_argument("--no-model", action="store_true", help="fly without the scenario's model")
     parser.add_argument("--page", type=Path, help="also rewrite the tables of this page: docs/library.md")
     options = parser.parse_args()
     targets = [BOARD] if options.measure == "budgets" else options.targets

@@ -9,7 +9,7 @@ from ground.export.library.targets import Target
 from ground.export.library.wrappers import wrappers
 
 _SPEED_LEVEL = 2
-_ROUNDS = 2  # the second sees that no callee can fail, and drops the checks of numba's status
+_ROUNDS = 2  # numba's calling convention hides much from the first
 _LOOP = " = add nuw nsw i32 "  # the step of a counter from `short_ranges`
 _DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr)?(?: #\d+)?)(.* \{)$", re.MULTILINE)
 _WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
@@ -68,5 +68,5 @@ def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine, target: Targe
     tuning.loop_interleaving = tuning.loop_vectorization = not target.is_small
     builder = llvm.create_pass_builder(machine, tuning)
     passes = builder.getModulePassManager()
-    passes.add_merge_functions_pass()  # numba compiles a function again for each literal argument
+    passes.add_merge_functions_pass()  # numba compiles a function again for each set of types, often alike
     passes.run(module, builder)
