@@ -96,7 +96,7 @@ def _parse(file: TextFile, options: ReadOptions) -> Sightings:
         rows = parse_iod(file) if is_iod(file) else parse_angle_table(file, options)
     rows.notes += file.assumed
     if rows.angles and not options.angles:
-        rows.notes.append(f"the angles were taken as {rows.angles}; --angles says otherwise")
+        rows.notes.append(f"the angles were taken as {rows.angles}; give --angles if they are not")
     if rows.passed_over:
         rows.notes.append("passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in rows.passed_over.items()))
     return rows
