@@ -1,20 +1,19 @@
 """The flight computer in this process: its memory, its non-volatile store and its watchdog."""
 
-import fcntl
 import os
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 from numba.core.registry import cpu_target
-from numba.core.runtime import _nrt_python, rtsys
+from numba.core.runtime import _nrt_python, rtsys  # type: ignore[attr-defined]
 
 from firmware_sim.config import FlightConfig
 from firmware_sim.errors import FlightError
 from onboard.flight import computer as flight
-from onboard.flight.codec import BUFFER_BYTES
+from onboard.flight.codec import OUTPUT_BYTES
 from onboard.flight.mixtures import step_with_mixtures
 from onboard.memory import Bytes, allocate
 
@@ -40,9 +39,9 @@ class FlightComputer:
         else:
             self.store = self._map_store(Path(store), size)
         self.first_store = self.store.tobytes()  # with the configuration and the input, this fixes all the output
-        self._outbox, self._stalls = allocate(BUFFER_BYTES), 0
-        self._step: Any = step_with_mixtures if self.config.mixands else flight.step
-        self._step.compile(_STEP_SIGNATURE)  # now, not in the first cycle
+        self._outbox, self._stalls = allocate(OUTPUT_BYTES), 0
+        self._step = step_with_mixtures if self.config.mixands else flight.step
+        cast(Any, self._step).compile(_STEP_SIGNATURE)  # now, not in the first cycle
         self.reset()
 
     def reset(self) -> None:
@@ -65,7 +64,6 @@ class FlightComputer:
         if self._lock is not None:
             flight.checkpoint(self.arena, self.store)
             os.fsync(self._lock)
-            fcntl.flock(self._lock, fcntl.LOCK_UN)
             os.close(self._lock)
             self._lock = None
 
@@ -85,6 +83,8 @@ class FlightComputer:
 
 
 def _claim_store(descriptor: int, path: Path, header: bytes) -> None:
+    import fcntl  # POSIX only, and only a store in a file needs it
+
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:

@@ -15,6 +15,8 @@ from onboard.flight.state import CONFIG, MAX_DETECTIONS, MAX_MODEL_BYTES, MAX_TR
 from onboard.memory import Bytes, allocate
 from onboard.mixture.plane import MAX_MIXANDS
 
+__all__ = ["FlightConfig"]
+
 LEAST_KEY_BYTES = 16
 _TOLERATED_SIGMAS = 11  # the difference of two noisy positions passes this once in 10¹² frames
 _LIMITS = {
@@ -24,6 +26,7 @@ _LIMITS = {
     "work_per_cycle": (1, 2**31),
     "mixands": (0, MAX_MIXANDS),
     "satellite": (0, 2**16 - 1),
+    "field_of_view_deg": (0.01, math.inf),
     "max_rate_deg_s": (1e-6, 50),
     "coast_s": (0.1, 1e5),
     "min_span_s": (0, math.inf),
@@ -41,6 +44,7 @@ class FlightConfig:
     model_slot_bytes: int = 32768
     work_per_cycle: int = 4000  # a unit is about 1,000 Cortex-M7 instructions
     satellite: int = 1  # this one's number on the crosslink; 0 for no crosslink
+    field_of_view_deg: float = 8.0  # the side of the square over which false detections fall; infinite for none
     max_rate_deg_s: float = 0.05  # of an object across the stars
     coast_s: float = 12.0  # a track unseen for this long closes
     min_span_s: float = 5.0  # a shorter track gets no orbit
@@ -84,6 +88,7 @@ class FlightConfig:
             record[name] = getattr(self, name)
         record["settings"], record["track_points"] = self.settings.as_record(), self.settings.store_capacity
         record["max_rate_rad_s"] = math.radians(self.max_rate_deg_s)
+        record["field_sr"] = math.radians(self.field_of_view_deg) ** 2
         if self.key is not None:
             key = hashlib.sha256(self.key).digest() if len(self.key) > KEY_BYTES else self.key  # as RFC 2104 says
             record["has_key"], record["key"][: len(key)] = 1, np.frombuffer(key, np.uint8)
@@ -95,5 +100,6 @@ class FlightConfig:
 
     @classmethod
     def from_json(cls, values: dict[str, Any], key: bytes | None = None) -> "FlightConfig":
-        settings = {name: tuple(v) if isinstance(v, list) else v for name, v in values["settings"].items()}
-        return cls(**values | {"settings": Settings(**settings), "key": key})
+        given: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in values["settings"].items()}
+        fields: dict[str, Any] = values | {"settings": Settings(**given), "key": key}
+        return cls(**fields)

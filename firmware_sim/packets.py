@@ -21,6 +21,8 @@ from onboard.flight.packets import (
     wire_type,
 )
 
+__all__ = ["DONE", "TICK", "Commander", "Decoder", "Kind", "Packet", "covariance_of", "encode"]
+
 _HEADER = struct.Struct(">HHH")
 _COMMAND_BIT = 0x1000
 _UNSEGMENTED = 0xC000

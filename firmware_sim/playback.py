@@ -58,14 +58,16 @@ class Playback:
         return int(self._cycle_of_frame[-1]) + 1
 
     def fitted(self, config: FlightConfig, position_sigma_km: float) -> FlightConfig:
-        """The configuration, widened for this file's cadence, rates and observer."""
+        """The configuration, widened for this file's cadence, rates and observer. A file has no clutter."""
         cadence_s = float(np.median(self._steps_s)) if len(self._steps_s) else 0.0
         coast_s = min(max(config.coast_s, _MISSED_STEPS * cadence_s), _LONGEST_COAST_S)
         rates_rad_s = (self._steps_rad / self._steps_s)[self._steps_s <= coast_s]
         rate_deg_s = _MARGIN * math.degrees(np.quantile(rates_rad_s, 0.9)) if len(rates_rad_s) else 0.0
         config = config.allowing_for(position_sigma_km, rate_deg_s)
         tolerance_km = max(config.motion_tolerance_km, _MARGIN * self._largest_motion_miss_km())
-        return replace(config, coast_s=coast_s, silence_s=coast_s, motion_tolerance_km=tolerance_km)
+        return replace(
+            config, coast_s=coast_s, silence_s=coast_s, motion_tolerance_km=tolerance_km, field_of_view_deg=math.inf
+        )
 
     def _largest_motion_miss_km(self) -> float:
         """How far the observer strays from where its velocity puts it, from one frame to the next."""

@@ -17,6 +17,8 @@ from onboard.flight.packets import FRAME_DETECTIONS
 from onboard.flight.state import CYCLE_S, CYCLES_PER_SECOND
 from onboard.memory import Floats
 
+__all__ = ["Pointing", "SensorSpec"]
+
 PASS = np.dtype([("object", "i8"), ("first_time_s", "f8"), ("last_time_s", "f8")])
 
 _BLOCK_CYCLES = 100
@@ -48,6 +50,8 @@ class SensorSpec:
     range_km: tuple[float, float] = (0.0, math.inf)  # within which an object can be seen
 
     def __post_init__(self) -> None:
+        if self.pointing not in list(Pointing):
+            raise FlightError(f"there is no pointing {self.pointing!r}. Choose one of {', '.join(Pointing)}.")
         limits = {
             "field_of_view_deg": (0.01, 120),
             "frame_rate_hz": (1, 10),

@@ -9,11 +9,14 @@ import typer
 from firmware_sim.errors import FlightError
 from ground.commands._groups import Command, option_group
 from ground.errors import InputError
+from ground.files import check_outputs
 
 if TYPE_CHECKING:
     from firmware_sim.config import FlightConfig
 
 _LONGEST_KEY_BYTES = 4096
+_INPUTS = "source", "model", "key_file", "stations", "camera"
+_OUTPUTS = "record", "report", "store"
 
 Record = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Keep every byte, for `shortarc fly FILE` to replay.")
@@ -63,11 +66,13 @@ def _read_key(path: Path) -> bytes:
 
 
 def with_computer_options(command: Command) -> Command:
-    """It also makes what the flight computer refuses into an InputError."""
+    """It also keeps outputs off the inputs, and makes what the flight computer refuses into an InputError."""
     grouped = option_group("config", _config)(command)
 
     @functools.wraps(grouped)
     def run(**given: Any) -> None:
+        inputs = [given.get(name) for name in _INPUTS] + (given.get("observer") or [])
+        check_outputs([given.get(name) for name in _OUTPUTS], inputs)
         try:
             grouped(**given)
         except FlightError as error:

@@ -9,7 +9,6 @@ from ground.commands._computer import Record, with_computer_options
 from ground.commands._groups import option_group
 from ground.commands._observations import read_files, with_read_options
 from ground.errors import InputError
-from ground.files import check_outputs
 from ground.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -73,23 +72,23 @@ def command(
     from ground.flight import FlyOptions
     from ground.simulation import built_in_scenarios
 
-    check_outputs([record, report], [source, model])
+    path, is_configured = Path(source), config != type(config)(key=config.key)
+    if is_configured and connect:
+        raise InputError("a running computer has its own settings. Give options such as --tracks to `shortarc serve`.")
     options = FlyOptions(
         config=config, faults=faults, seed=seed, board=board, connect=connect, real_time=real_time, record=record
     )
-    path = Path(source)
     is_file = source == "-" or path.is_file() or path.is_fifo() or bool(path.suffix)
     if source in built_in_scenarios() or path.suffix.lower() == ".toml" or not is_file:
         if reading != ReadOptions():
             raise InputError("options such as --sigma and --site are for observation files. A scenario states its own.")
-        flight = _fly_scenario(
-            source, model or (f"{source}-wdr" if source in built_in_scenarios() else None), options, sky
-        )
+        own_model = f"{source}-wdr" if source in built_in_scenarios() else None
+        flight = _fly_scenario(source, model or own_model, options, sky)
     elif sky:
         raise InputError("options such as --minutes and --rate are for scenarios. A file is played whole.", source)
     elif path.is_file() and is_recording(path):
-        if model or faults or record or report:
-            raise InputError("a recording is replayed as it was. Leave out --model, --faults, --record and --report.")
+        if model or faults or record or report or is_configured:
+            raise InputError("a recording is replayed as it was. Give only --key-file, --board or --json.")
         _replay(path, options, as_json)
         return
     else:
@@ -158,6 +157,8 @@ def _show(flight: "Flight", report: Path | None, as_json: bool) -> None:
 
         write_flight_report(flight, report)
         console.note(f"wrote {report}")
-    if flight.score is None and not len(flight.orbits):
+    if flight.score is not None and not len(flight.orbits):
+        console.note("note: no object stayed in view for an orbit. Try more --minutes or --objects, or a wider --fov")
+    elif not len(flight.orbits):
         console.note("no track was found: that takes four detections along a line, and an orbit takes five seconds")
         raise typer.Exit(EXIT_FAILED)

@@ -8,7 +8,6 @@ import typer
 
 from ground import console
 from ground.commands._computer import Record, with_computer_options
-from ground.files import check_outputs
 
 if TYPE_CHECKING:
     from firmware_sim.config import FlightConfig
@@ -29,6 +28,7 @@ def command(
     position_sigma: Annotated[
         float, typer.Option(metavar="KM", min=0, max=100, help="Of the frames' positions.")
     ] = 0.1,
+    fov: Annotated[float, typer.Option(metavar="DEG", help="The side of the sensor's square field.")] = 8.0,
     max_rate: Annotated[float, typer.Option(metavar="DEG_S", help="Of an object across the stars.")] = 0.05,
     satellite: Annotated[int, typer.Option(help="This one's number on the crosslink; 0 for none.")] = 1,
     model_slot: Annotated[int, typer.Option(metavar="BYTES", help="The largest model that it takes.")] = 65536,
@@ -38,10 +38,10 @@ def command(
     from ground.flight import serve_computer
     from onboard import load_model
 
-    check_outputs([record, store], [model])
     config = replace(
         config,
         allow_injection=allow_injection,
+        field_of_view_deg=fov,
         max_rate_deg_s=max_rate,
         satellite=satellite,
         model_slot_bytes=model_slot,

@@ -65,8 +65,8 @@ class FlyOptions:
             raise InputError(f"the seed must be 0 or more, not {self.seed}.")
         if self.board not in (None, *BOARDS):
             raise InputError(f"there is no board {self.board!r}. Choose {' or '.join(BOARDS)}.")
-        if self.config.mixands and (self.board or self.connect):
-            raise InputError("--mixture is for the computer in this process. Elsewhere, `serve --mixture` has it.")
+        if self.config.mixands and self.board:
+            raise InputError("the board's library has no mixtures. Leave out --mixture or --board.")
         choose_faults(self.faults)
 
 
@@ -115,6 +115,10 @@ def fly_observations(
         raise InputError("no sample here can be used. `shortarc inspect` says why.", name)
     rows = np.flatnonzero(samples["observer"] == busiest_observer(observations))
     playback = Playback(samples[rows], np.searchsorted(rows, observations.arcs.bounds))
+    if playback.cycle_count > LONGEST_MINUTES * 60 * CYCLES_PER_SECOND:
+        raise InputError(
+            f"this would take more than {LONGEST_MINUTES:,} minutes to play. Split it, or `solve` it.", name
+        )
     config = playback.fitted(options.config, float(observations.position_sigma_km.max()))
     config = replace(config, settings=replace(config.settings, light_time=observations.light_time))
     return _run(name, model, replace(options, config=config), playback.cycles(), playback.cycle_count, None, progress)
@@ -172,9 +176,10 @@ def _run(
             watch=_watcher(progress, cycle_count),
         )
         wall_time_s, allocations = time.perf_counter() - started, allocation_count() - allocations
+    kept_model = f"number {log.model_number}, already on the computer" if log.model_number else None
     return Flight(
         name=name,
-        model_name=None if model is None else model.name,
+        model_name=kept_model if model is None else model.name,
         log=log,
         config=None if options.connect else config,
         allocations=None if options.board or options.connect else allocations,

@@ -39,4 +39,7 @@ def serve_computer(
         if content:
             install_model(computer, content, config.key)
         ready(stream.name)
-        serve(computer, stream, real_time, stop)
+        try:
+            serve(computer, stream, real_time, stop)
+        finally:
+            stack.close()  # with no error in sight, so that a link that fails leaves its recording

@@ -5,7 +5,7 @@ from onboard.flight.blocks import block_at, checksum, copy_block
 from onboard.flight.codec import report
 from onboard.flight.events import Event
 from onboard.flight.packets import DEFINITIONS, FIRST_APID, Kind, cell_type
-from onboard.flight.state import DURABLE, Spare
+from onboard.flight.state import DURABLE, UNSEALED, Spare
 from onboard.flight.work import SEALED_BYTES_PER_UNIT, VALIDATED_BYTES_PER_UNIT
 from onboard.jit import compiled
 from onboard.loader import LoadStatus
@@ -53,10 +53,7 @@ def obey_bank(computer: Record, bank: Bytes, store: Record, kind: int, items_at:
             report(port, Event.UPLOAD_INCOMPLETE, durable.uploaded)
             return
         computer.work += durable.uploaded // VALIDATED_BYTES_PER_UNIT
-        model = bank[start : start + durable.uploaded]
-        verdict = adopt(model)
-        is_other_kind = verdict == LoadStatus.OK and not is_track_model(model)
-        _stage(computer, block_at(bank, 0), store, LoadStatus.UNKNOWN_KIND if is_other_kind else verdict)
+        _stage(computer, block_at(bank, 0), store, _judge(bank[start : start + durable.uploaded]))
     elif kind == Kind.ACTIVATE and durable.spare == Spare.STAGED:
         had_model = durable.model_length[durable.active] > 0
         durable.active, durable.spare = spare, Spare.PREVIOUS.value if had_model else Spare.EMPTY.value
@@ -66,6 +63,26 @@ def obey_bank(computer: Record, bank: Bytes, store: Record, kind: int, items_at:
         report(port, Event.MODEL_ROLLED_BACK, durable.model_number[spare])
     else:
         report(port, Event.COMMAND_REFUSED, FIRST_APID + kind)
+
+
+@compiled
+def _judge(model: Bytes) -> LoadStatus:
+    verdict = adopt(model)
+    return LoadStatus.UNKNOWN_KIND if verdict == LoadStatus.OK and not is_track_model(model) else verdict
+
+
+@compiled
+def restore_models(computer: Record, bank: Bytes, store: Record) -> None:
+    """At boot. Other software may have stored them, so they face the loader again. The scrub drops any that fail."""
+    durable = computer.durable
+    copy_block(block_at(bank, 0), block_at(store, STORED_MODELS_OFFSET), 2 * computer.model_bytes)
+    durable.spare = Spare.EMPTY.value if durable.spare == Spare.FILLING else durable.spare
+    for index in range(2):
+        start, length = index * computer.model_bytes + MODEL_START, durable.model_length[index]
+        if length > computer.config.model_slot_bytes:  # the slots have been made smaller
+            durable.model_length[index], durable.spare = 0, Spare.EMPTY.value
+        elif length > 0 and _judge(bank[start : start + length]) != LoadStatus.OK:
+            durable.model_seal[index] = UNSEALED
 
 
 @compiled

@@ -96,8 +96,10 @@ def _nearest_chain(computer: Record, direction: Vector) -> int:
         reach = (time_s - last_s) / (last_s - first_s)
         miss = subtract(direction, add_scaled(last, subtract(last, first), reach))
         bend = 0.5 * acceleration_sigma(computer.config.max_rate_rad_s) * (time_s - last_s) * (time_s - first_s)
-        chi_square = dot(miss, miss) / (2.0 * sigma_rad**2 * (1.0 + reach + reach**2) + bend**2)
-        if chi_square < least and time_s - last_s <= computer.config.coast_s:
+        variance = 2.0 * sigma_rad**2 * (1.0 + reach + reach**2) + bend**2
+        is_open = GATE_CHI_SQUARE * variance <= computer.widest_gate_rad2 and time_s - last_s <= computer.config.coast_s
+        chi_square = dot(miss, miss) / variance
+        if is_open and chi_square < least:
             nearest, least = index, chi_square
     return nearest
 

@@ -18,7 +18,8 @@ from onboard.flight.packets import (
 from onboard.jit import compiled
 from onboard.memory import Bytes, Record, layout, record_reader
 
-BUFFER_BYTES = 1792  # holds the longest packet
+BUFFER_BYTES = 1792  # of the input: holds the longest packet
+OUTPUT_BYTES = 1024  # the most telemetry of one cycle
 NO_VALUE = 0  # of an event
 INCOMPLETE = 0
 INVALID = -1
@@ -29,7 +30,7 @@ _UNSEGMENTED = 0xC0
 _FLOAT32 = 0x10  # in the tables: a flag beside a cell's width
 _WIDTH = 0x0F
 _CELL_BYTES = 8
-_ROOM_BYTES = 512
+_ROOM_BYTES = 576
 
 
 def _widths(fields: tuple[Field, ...]) -> list[int]:
@@ -62,7 +63,7 @@ PORT = layout(
     ("sending", MESSAGE),
     ("sequence", "u2", (_KINDS,)),
     ("input", "u1", (BUFFER_BYTES,)),
-    ("output", "u1", (BUFFER_BYTES,)),
+    ("output", "u1", (OUTPUT_BYTES,)),
 )
 
 _as_float64 = record_reader(layout(("value", "f8")))
@@ -145,8 +146,8 @@ def unpack(port: Record, at: int, kind: int, item: int) -> int:
 
 @compiled
 def has_room(port: Record) -> bool:
-    """Whether an orbit or a mixand can be sent, and the events that may follow it."""
-    return port.output_length + _ROOM_BYTES <= BUFFER_BYTES
+    """Whether an orbit, a mixand or a tracklet can be sent, with room to spare for events. If not, it waits."""
+    return port.output_length + _ROOM_BYTES <= OUTPUT_BYTES
 
 
 @compiled
@@ -156,7 +157,7 @@ def send(port: Record, kind: Kind) -> None:
     items = port.sending.cells[_ROW_CELLS[own_row] - 1] if _ROW_CELLS[item_row] > 0 else 0
     length = HEADER_BYTES + _row_bytes(own_row) + items * _row_bytes(item_row) + CRC_BYTES
     start = port.output_length
-    if start + length > BUFFER_BYTES:
+    if start + length > OUTPUT_BYTES:
         port.unsent += 1
         return
     header = (FIRST_APID + own_row) << 32 | _UNSEGMENTED << 24 | port.sequence[own_row] << 16

@@ -7,7 +7,7 @@
 import zlib
 from enum import IntEnum
 
-from onboard.flight.bank import STORED_MODELS_OFFSET, sealed_bytes
+from onboard.flight.bank import STORED_MODELS_OFFSET, restore_models, sealed_bytes
 from onboard.flight.blocks import block_at, checksum, clear_block, copy_block, load_block
 from onboard.flight.candidates import SIGHTINGS_PER_DETECTION
 from onboard.flight.codec import report
@@ -29,7 +29,6 @@ from onboard.flight.state import (
     SLOT,
     SLOT_BYTES,
     Phase,
-    Spare,
     computer_at,
     config_at,
     slot_at,
@@ -82,6 +81,7 @@ def _is_valid(config: Record) -> bool:
         and 0 <= config.model_slot_bytes <= MAX_MODEL_BYTES
         and 0 <= config.satellite < 1 << 16
         and 0 <= config.mixands <= MAX_MIXANDS
+        and config.field_sr > 0.0
         and 0.0 < config.max_rate_rad_s <= 1.0
         and config.coast_s > 0.0
         and config.report_s > 0.0
@@ -150,20 +150,17 @@ def boot(config: Bytes, arena: Bytes, bank: Bytes, store: Bytes) -> int:
     computer.chains_offset = computer.control_bytes - given.max_detections * CHAIN_BYTES
     computer.track_bytes, computer.model_bytes = track_bytes(given.track_points), bank_size // 2
     computer.frame_sequence = computer.refusing_since = -1
-    copy_block(block_at(bank, 0), block_at(store, STORED_MODELS_OFFSET), bank_size)  # the first scrub checks it
-    _restore(computer, block_at(store, 0))
+    _restore(computer, bank, block_at(store, 0))
     return BootError.NONE.value
 
 
 @compiled
-def _restore(computer: Record, store: Record) -> None:
+def _restore(computer: Record, bank: Bytes, store: Record) -> None:
     durable, size = computer.durable, computer.slot_bytes
     load_block(block_at(durable, 0), store, DURABLE_BYTES)
     durable.boots += 1
     durable.next_track += _UNSAVED_TRACKS if durable.boots > 1 else 0
-    durable.spare = Spare.EMPTY.value if durable.spare == Spare.FILLING else durable.spare
-    for index in range(2):  # where the slots have been made smaller
-        durable.model_length[index] *= durable.model_length[index] <= computer.config.model_slot_bytes
+    restore_models(computer, bank, store)
     computer.port.time_s = durable.clock.time_s
 
     slot_layout, restored = _SLOT_LAYOUT ^ (computer.config.tracks << 48 | size << 24), 0

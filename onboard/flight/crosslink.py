@@ -6,7 +6,7 @@ A match here is only a proposal, by geometry. The solver keeps it if the joint f
 import math
 
 from onboard.flight.blocks import block_at, copy_block
-from onboard.flight.codec import report, send
+from onboard.flight.codec import has_room, report, send
 from onboard.flight.events import Event
 from onboard.flight.packets import DEFINITIONS, FIRST_APID, TRACKLET_POINTS, Kind, cell_type
 from onboard.flight.sightline import predict
@@ -54,7 +54,7 @@ def share(computer: Record, slot: Record, direction: Vector, observer_km: Vector
         store(point.direction, direction)
         store(point.observer_km, observer_km)
         exchange.counts[OWN_SENSOR] = count = count + 1
-    if time_s >= exchange.send_time_s:
+    if time_s >= exchange.send_time_s and has_room(computer.port):
         exchange.send_time_s = time_s + SHARE_INTERVAL_S
         tracklet = _tracklet_at(computer.port.sending, 0)
         tracklet.satellite, tracklet.track = computer.config.satellite, slot.number

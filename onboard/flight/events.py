@@ -63,7 +63,7 @@ EVENT_MEANINGS = {
     Event.TRACK_LOST: ("A track slot failed its checksum and had no checkpoint.", "slot"),
     Event.JOB_RESTARTED: ("The solver's memory failed its checksum; its work was begun again.", ""),
     Event.MODEL_RESTORED: ("A model failed its checksum and was read back from the store.", "model"),
-    Event.MODEL_LOST: ("A model and its stored copy both failed their checksum.", "model"),
+    Event.MODEL_LOST: ("A model and its stored copy both failed their checksum, or at boot the loader.", "model"),
     Event.COMMAND_FORGED: ("A command's HMAC was wrong.", "APID"),
     Event.COMMAND_REPLAYED: ("A command's counter was not above the last.", "last counter"),
     Event.COMMAND_REFUSED: ("A command does not apply in this state or configuration.", "APID"),
@@ -81,10 +81,11 @@ class Shedding(IntEnum):
     """What is given up under overload. Each level includes those before it."""
 
     NOTHING = 0
-    INTERIM_ORBITS = 1  # and mixtures
-    REFINEMENT = 2
-    NEW_TRACKS = 3
-    FRAMES = 4
+    INTERIM_ORBITS = 1
+    MIXTURES = 2
+    REFINEMENT = 3
+    NEW_TRACKS = 4
+    FRAMES = 5
 
 
 class Injection(IntEnum):

@@ -1,6 +1,7 @@
 """HMAC-SHA-256 (FIPS 180-4, RFC 2104), to authenticate commands."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _absorb(hasher: Record, byte: int) -> None:
     if hasher.length & (_BLOCK_BYTES - 1):
         return
 
-    def rotate(word: int, bits: int) -> int:
+    def rotate(word: Any, bits: int) -> int:
         return (word >> bits | word << (32 - bits)) & _MASK
 
     a, b, c, d = np.int64(state[0]), np.int64(state[1]), np.int64(state[2]), np.int64(state[3])
@@ -80,7 +81,7 @@ def has_valid_tag(hasher: Record, key: Bytes, data: Bytes, start: int, stop: int
         for index in range(KEY_BYTES):
             _absorb(hasher, key[index] ^ (0x5C if outer else 0x36))
         for index in range(_DIGEST_BYTES if outer else stop - start):
-            _absorb(hasher, np.int64(hasher.digest[index] if outer else data[start + index]))
+            _absorb(hasher, hasher.digest[index] if outer else data[start + index])
         bits = 8 * hasher.length
         for index in range(1 + ((_BLOCK_BYTES - 9 - hasher.length) & (_BLOCK_BYTES - 1))):
             _absorb(hasher, 0 if index else 0x80)

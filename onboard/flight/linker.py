@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from onboard.camera import rotate
 from onboard.flight.candidates import GATE_CHI_SQUARE, NO_FRAME, SIGHTINGS_PER_DETECTION, link_sighting, sighting_at
 from onboard.flight.codec import report, unpack
@@ -20,6 +18,7 @@ from onboard.vectors import Vector, dot, store, subtract, unit, vector
 
 _WITNESSES = 3  # tracks that must all miss for the attitude to be suspected
 _WITNESS_AGE = 0.25  # of `coast_s`: a track unseen for longer may simply have left
+_FALSE_HIT_CHANCE = 0.003  # a gate that a false detection is more likely to fall in stays shut
 _LARGEST_TANGENT = 10.0
 _AMBIGUOUS = 2  # claims
 
@@ -37,6 +36,7 @@ def take_frame(computer: Record, model: Bytes, sequence: int, items_at: int) -> 
     if not admit_frame(computer, frame, sequence):
         return
     close_unseen(computer, frame.time_s - config.coast_s)
+    computer.widest_gate_rad2 = _FALSE_HIT_CHANCE * config.field_sr / (math.pi * max(frame.count, 1))
     gates = _open_gates(computer, frame)
     if not afford(computer, 1 + gates * TRACK_UPDATE_UNITS + frame.count * (gates + 8) // COMPARISONS_PER_UNIT):
         shed(computer, Shedding.FRAMES)
@@ -74,7 +74,7 @@ def _open_gates(computer: Record, frame: Record) -> int:
             store(gate.direction, direction)
             gate.radius_squared = GATE_CHI_SQUARE * (variance + frame.sigma_rad**2)
             gate.slot, gate.claims = index, 0
-            gates += 1
+            gates += gate.radius_squared <= computer.widest_gate_rad2
     return gates
 
 
@@ -126,7 +126,7 @@ def _feed_tracks(computer: Record, time_s: float, gates: int) -> bool:
     hits, missed = 0, 0
     for index in range(gates):
         gate = gate_record_at(computer, COMPUTER_BYTES + index * GATE_BYTES)
-        slot = slot_at(computer, np.int64(gate.slot))
+        slot = slot_at(computer, gate.slot)
         if gate.claims == 1:
             feed(computer, slot, computer.frame_number, vector(gate.detection))
         if gate.claims > 0:

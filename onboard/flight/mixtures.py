@@ -1,7 +1,7 @@
 """The flight step with Gaussian mixtures. It is an entry point of its own, so that firmware can leave it out.
 
 After a final orbit the job keeps its copy of the track, builds the mixture piece by piece over the next cycles, and
-sends a packet for each mixand. Other orbits wait meanwhile, and a mixture is the first thing that overload sheds.
+sends a packet for each mixand. Other orbits wait meanwhile. Once a final one has waited too long, the mixture is shed.
 """
 
 from onboard.flight.codec import has_room, report, send
@@ -9,9 +9,9 @@ from onboard.flight.computer import STALLED, is_sound, take_input
 from onboard.flight.events import Event, Shedding
 from onboard.flight.packets import DEFINITIONS, Kind, cell_type
 from onboard.flight.solver import age_orbits, put_gaussian, work_on_orbit
-from onboard.flight.state import JOB_BYTES, computer_at, job_of, mixing_of, workspace_of
+from onboard.flight.state import JOB_BYTES, computer_at, job_of, mixing_of, slot_at, workspace_of
 from onboard.flight.upkeep import end_cycle
-from onboard.flight.work import MIXTURE_PIECE_UNITS
+from onboard.flight.work import MIXTURE_PATIENCE, MIXTURE_PIECE_UNITS, shed
 from onboard.jit import compiled
 from onboard.memory import Bytes, Record, record_reader
 from onboard.mixture.build import begin_mixture, continue_mixture
@@ -41,8 +41,10 @@ def step_with_mixtures(arena: Bytes, bank: Bytes, store: Bytes, inbox: Bytes, ou
 
 @compiled
 def _go_on(computer: Record, job: Record, mixing: Record) -> None:
-    age_orbits(computer)
-    is_shed = not mixing.is_whole and computer.shedding >= Shedding.INTERIM_ORBITS
+    urgent = age_orbits(computer)
+    is_shed = not mixing.is_whole and urgent >= 0 and slot_at(computer, urgent).waited > MIXTURE_PATIENCE
+    if is_shed:
+        shed(computer, Shedding.MIXTURES)
     track, work = track_at(job, JOB_BYTES), workspace_of(computer)
     for _ in range((computer.work_limit - computer.work) // MIXTURE_PIECE_UNITS):
         if is_shed or mixing.is_whole:

@@ -27,6 +27,7 @@ from onboard.flight.state import (
 from onboard.flight.work import (
     EVALUATION_UNITS,
     INTERIM_PATIENCE,
+    MIXTURE_PATIENCE,
     MODEL_BYTES_PER_UNIT,
     POINT_UNITS,
     REFINEMENT_PATIENCE,
@@ -112,7 +113,7 @@ def age_orbits(computer: Record) -> int:
         if not (is_final or (slot.phase == Phase.OPEN and slot.filter.time_s >= slot.report_time_s)):
             continue
         slot.seal, slot.waited = UNSEALED, slot.waited + 1
-        if slot.waited > INTERIM_PATIENCE + computer.config.tracks:  # a full pool may come due all at once
+        if slot.waited > min(INTERIM_PATIENCE + computer.config.tracks, MIXTURE_PATIENCE):  # all may come due at once
             shed(computer, Shedding.INTERIM_ORBITS)
         if not is_final and computer.shedding >= Shedding.INTERIM_ORBITS:
             slot.report_time_s, slot.waited = slot.filter.time_s + computer.config.report_s, 0

@@ -43,6 +43,7 @@ CONFIG = layout(
     ("satellite", "i8"),  # this one's number on the crosslink; 0 for no crosslink
     ("mixands", "i8"),  # the most in a mixture, up to 13; 0 for none. Only the step with mixtures reads it
     ("allow_injection", "i8"),  # 1 on a test bench, where a command may cause faults
+    ("field_sr", "f8"),  # the sensor's solid angle, over which false detections fall
     ("max_rate_rad_s", "f8"),  # of an object across the stars
     ("coast_s", "f8"),  # a track unseen for this long closes
     ("min_span_s", "f8"),  # a shorter track gets no orbit
@@ -118,6 +119,7 @@ COMPUTER = layout(
     ("frame_sequence", "i8"),  # −1 before the first
     ("idle_cycles", "i8"),  # since a frame was accepted
     ("refusing_since", "i8"),  # the cycle from which every frame's time was refused, or −1
+    ("widest_gate_rad2", "f8"),  # the squared radius of the largest gate that this frame's clutter allows
     ("recent_time_s", "f8", (RECENT_FRAMES,)),
     ("recent_sigma_rad", "f8", (RECENT_FRAMES,)),
     ("recent_observer_km", "f8", (RECENT_FRAMES, 3)),

@@ -6,11 +6,11 @@ from onboard.jit import compiled
 from onboard.memory import Record
 
 # How many of each thing one unit pays for.
-SEALED_BYTES_PER_UNIT = 400
+SEALED_BYTES_PER_UNIT = 500
 RECEIVED_BYTES_PER_UNIT = 25
 SIGNED_BYTES_PER_UNIT = 4
 VALIDATED_BYTES_PER_UNIT = 10
-MODEL_BYTES_PER_UNIT = 160  # of a model that is evaluated
+MODEL_BYTES_PER_UNIT = 250  # of a model that is evaluated
 COMPARISONS_PER_UNIT = 20
 # What one of each thing costs.
 SIGNATURE_UNITS = 64
@@ -18,12 +18,13 @@ TRACK_UPDATE_UNITS = 8
 SOLVE_UNITS = 100  # the anchor, and what follows a fit
 SEARCH_UNITS = 150  # the scan over range, and the probes of the ellipsoid
 MIXTURE_PIECE_UNITS = 1000
-EVALUATION_UNITS, POINT_UNITS = 15, 2  # an evaluation of the residuals costs the first, and the second for each point
+EVALUATION_UNITS, POINT_UNITS = 15, 1  # an evaluation of the residuals costs the first, and the second for each point
 
 LEAST_FREE_UNITS = 1000  # that a budget must leave after the scrub
 
 # Cycles for which an orbit may wait before work is shed.
 INTERIM_PATIENCE = 20
+MIXTURE_PATIENCE = 80
 REFINEMENT_PATIENCE = 100
 
 
