@@ -13,9 +13,9 @@ from onboard.gaussian_process import widen_correction
 from onboard.jit import compiled
 from onboard.linear import add_outer, dot_six
 from onboard.memory import Bytes, Floats, Record
-from onboard.normal import write_prior_lines
+from onboard.normal import range_of, write_prior_lines
 from onboard.track import observer_at, point_at
-from onboard.vectors import add_scaled, cross, dot, east_of, norm, position_of, scale, subtract, vector, velocity_of
+from onboard.vectors import add_scaled, cross, dot, east_of, norm, position_of, scale, vector, velocity_of
 from onboard.workspace import ORBIT_BELIEFS, RESIDUAL
 
 # None changes under a rotation about the pole. "By range" is the change over a 1σ step in range, "by rate" in rate.
@@ -126,7 +126,7 @@ def _within(limits: Floats, value: float) -> bool:
 def orbit_in_range(population: Record, work: Record) -> bool:
     position, velocity = position_of(work.state), velocity_of(work.state)
     return (
-        _within(population.range_km, norm(subtract(position, vector(work.observer_km))))
+        _within(population.range_km, range_of(work))
         and _within(population.semi_major_axis_km, 1.0 / inverse_axis(position, velocity))
         and _within(population.eccentricity, eccentricity(position, velocity))
         and _within(population.inclination_rad, math.acos(min(max(cos_inclination(position, velocity), -1.0), 1.0)))

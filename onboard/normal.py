@@ -103,6 +103,11 @@ def solve_step(work: Record, position_damping: float, velocity_damping: float) -
 
 
 @compiled
+def range_of(work: Record) -> float:
+    return norm(subtract(position_of(work.state), vector(work.observer_km)))
+
+
+@compiled
 def line_of_sight(work: Record) -> Vector:
     return unit(subtract(position_of(work.state), vector(work.observer_km)))
 

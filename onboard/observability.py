@@ -6,11 +6,11 @@ from onboard.constants import MU_KM3_S2
 from onboard.jit import compiled
 from onboard.linear import add_outer, scale_matrix
 from onboard.memory import Record
-from onboard.normal import line_of_sight
+from onboard.normal import line_of_sight, range_of
 from onboard.records import Status
-from onboard.residuals import evaluate
+from onboard.residuals import BESIDE, evaluate
 from onboard.search import is_admissible
-from onboard.vectors import dot, norm, position_of, subtract, vector, velocity_of
+from onboard.vectors import dot, norm, position_of, velocity_of
 
 _SURELY_LINEAR = 5e-3  # a standard deviation, as a share of the range or of the circular speed
 _MOST_UNCERTAIN = 0.15
@@ -23,10 +23,12 @@ _USUAL_RISE = 14.0
 def judge_ellipsoid(track: Record, work: Record, nearest_km: float, farthest_km: float) -> Status:
     """Probe the true cost along the two weak directions, and widen the covariance by what that shows."""
     sight, position = line_of_sight(work), position_of(work.state)
-    range_km = norm(subtract(position, vector(work.observer_km)))
+    range_km = range_of(work)
     circular = math.sqrt(MU_KM3_S2 / norm(position))
     range_sigma, rate_sigma = dot(position_of(work.weak[0]), sight), dot(velocity_of(work.weak[1]), sight)
     uncertainty = max(range_sigma / range_km, math.hypot(rate_sigma, norm(velocity_of(work.weak[0]))) / circular)
+    if 3.0 * range_km < BESIDE * work.settings.position_sigma_km:
+        uncertainty = math.inf  # this is the observer's own orbit
     least_rise, most_rise = _PROBE**2, _PROBE**2
     admissible = is_admissible(work.settings, position, velocity_of(work.state))
     for probe in range(4):

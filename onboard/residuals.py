@@ -12,6 +12,8 @@ from onboard.rows import point_of, same_observer
 from onboard.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 from onboard.workspace import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, WHITENING_DEPTH, Belief, row_at
 
+BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
+
 
 @compiled
 def evaluate(track: Record, work: Record, state: Floats) -> float:
@@ -69,10 +71,10 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
         model_variance = dot(skew, skew) * inverse_square * (2.0 * spread_s2 * turn_rate2) ** 2
         inverse_square = 1.0 / dot(sight, sight)
     # At no range the observer's position noise would explain any angle, so a fit may not gain by closing in.
-    nearest_km = 0.5 * work.prior_mean[Belief.RANGE.value]
+    noise_km2 = track.embedding.position_variance_km2 / point.count
+    nearest_km = min(0.5 * work.prior_mean[Belief.RANGE.value], BESIDE * work.settings.position_sigma_km)
     clear = inverse_square * nearest_km**2 < 1.0
-    position_variance = track.embedding.position_variance_km2 / point.count
-    position_variance *= inverse_square if clear else 1.0 / nearest_km**2
+    position_variance = noise_km2 * (inverse_square if clear else 1.0 / nearest_km**2)
     inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)
     per_sigma, per_range = math.sqrt(inverse_variance), math.sqrt(inverse_square)
     row.sigma_rad = 1.0 / per_sigma

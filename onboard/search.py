@@ -9,13 +9,14 @@ from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.linear import copy_six
 from onboard.memory import Floats, Record
 from onboard.noise import is_excessive
-from onboard.normal import believe, forget_beliefs
+from onboard.normal import believe, forget_beliefs, range_of
+from onboard.residuals import BESIDE
 from onboard.revolutions import seed_across_gap
 from onboard.rivals import RIVAL_COST
 from onboard.rows import point_of
 from onboard.scan import PASS_RADIUS_S
-from onboard.vectors import Vector, norm, position_of, subtract, vector, velocity_of
-from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief, row_at
+from onboard.vectors import Vector, norm, position_of, subtract, velocity_of
+from onboard.workspace import MAX_ROOTS, ROOT_COST, Belief
 
 _MAX_WIDENINGS = 16
 _INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
@@ -32,10 +33,10 @@ def is_admissible(settings: Record, position: Vector, velocity: Vector) -> bool:
 @compiled
 def _believe_little(work: Record, start: Floats) -> None:
     """Priors about as wide as all bound orbits. They only keep a fit from wandering where the arc says nothing."""
-    radius_km, range_km = norm(position_of(start)), norm(subtract(position_of(start), vector(work.observer_km)))
     copy_six(work.state, start)
+    radius_km = norm(position_of(start))
     forget_beliefs(work)
-    believe(work, Belief.RANGE, range_km, range_km)
+    believe(work, Belief.RANGE, range_of(work), range_of(work))
     believe(work, Belief.RADIAL_SPEED, 0.0, 0.7 * math.sqrt(MU_KM3_S2 / radius_km))
     believe(work, Belief.INVERSE_AXIS, 1.0 / radius_km, 1.0 / radius_km)
 
@@ -52,12 +53,10 @@ def _handicapped(work: Record, converged: bool) -> float:
 
 @compiled
 def _price_of_nearness(work: Record) -> float:
-    """The likelihood's determinant: a near orbit has the observer's position noise to excuse its residuals."""
-    price = 0.0
-    for index in range(work.row_count if work.settings.position_sigma_km > 0.0 else 0):
-        share = float(row_at(work, index).white_share)
-        price += 2.0 * share * (1.0 + 0.5 * share) if share < 0.2 else -2.0 * math.log(max(1.0 - share, 1e-7))
-    return price
+    """Given noise in its position, the observer's own orbit fits any angles. Few orbits are that near, and the
+    nearest would excuse any outlier."""
+    nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
+    return 8.0 * math.log(max(10.0 * nearness, 1.0)) + 4.0 * work.fitted_rows * math.log(max(nearness, 1.0))
 
 
 @compiled
