@@ -46,6 +46,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
     from rich.text import Text
 
     table = Table(title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title))
+    table.show_header = any(headings)
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")
     for row in rows:

@@ -67,6 +67,7 @@ def run_demo(folder: str | Path, seed: int = 0, progress: Progress = no_progress
         seed=seed,
         progress=lambda activity, finished: progress(activity, 0.3 + 0.3 * finished),
     )
+    training.model.name = artifact.name
     write_whole(artifact, bytes(training.model))
     write_header(training.model, header)
     model = load_model(artifact)  # what flies is what was exported

@@ -28,7 +28,7 @@ DEFAULT_ITERATIONS = 300
 
 _DESCRIPTION_BYTES = 1024  # kept free for the description
 _ATOM_STEP = 8  # whole vectors
-_LESSONS_AN_ATOM = 100  # with fewer, the model would learn their noise
+_LESSONS_AN_ATOM = 250  # with fewer, the model would learn their noise
 _HELD_OUT_ARCS, _ARCS_AT_A_TIME = 6000, 50_000
 
 
