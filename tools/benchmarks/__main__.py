@@ -99,7 +99,7 @@ def vector_instructions(page: Path | None) -> None:
     if not (loops := assembly.hot_loops()):
         console.note("The assembly is read on x86-64 only.")
         return
-    rows = [[f"`{name}`", str(n.vector), str(n.scalar), str(n.widest_bits or "")] for name, n in loops.items()]
+    rows = [[name, str(n.vector), str(n.scalar), str(n.widest_bits or "")] for name, n in loops.items()]
     publish("assembly", table(("function", "vector instructions", "scalar", "widest, bits"), rows), page)
 
 

@@ -15,6 +15,7 @@ from numba.core.dispatcher import Dispatcher
 from ground.evaluation.scoring import solve_simulation
 from ground.simulation import load_scenario, simulate
 from onboard import Stage, load_model
+from onboard.arena import push_many, solve_many
 
 # On x86-64 a mnemonic ends in `pd` or `ps` if it works on a whole register, and in `sd` or `ss` if on one number.
 _ARITHMETIC = re.compile(r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])[ds]\s(.*)$", re.MULTILINE)
@@ -46,17 +47,27 @@ def hot_loops() -> dict[str, Instructions]:
 def _compile_and_count() -> dict[str, Instructions]:
     solve_simulation(simulate(load_scenario("geo"), 1, 0), load_model("geo-wdr"), Stage.REFINED)
     functions = {
-        f"{value.py_func.__module__.removeprefix('onboard.')}.{value.py_func.__name__}": value
+        f"`{value.py_func.__module__.removeprefix('onboard.')}.{value.py_func.__name__}`": value
         for name, module in list(sys.modules.items())
         if name.startswith("onboard.")
         for value in vars(module).values()
-        if isinstance(value, Dispatcher) and value.targetoptions["fastmath"] and value.signatures
+        if isinstance(value, Dispatcher) and hasattr(value, "callee") and _is_hot(value)
     }
-    return {name: count_instructions(_own_assembly(function)) for name, function in sorted(functions.items())}
+    functions = dict(sorted(functions.items())) | {"all of a push": push_many, "all of a solve": solve_many}
+    counts = {name: count_instructions(_assembly(function)) for name, function in functions.items()}
+    return {name: count for name, count in counts.items() if count.vector + count.scalar}
 
 
-def _own_assembly(function: Any) -> str:
-    """Of its first signature, with what was inlined, and without its Python wrapper or other callees."""
-    signature = function.signatures[0]
-    label = function.overloads[signature].fndesc.mangled_name
-    return function.inspect_asm(signature).partition(f"{label}:")[2].partition(".Lfunc_end")[0]
+def _is_hot(function: Any) -> bool:
+    """Whether the estimator called it, and it is marked as a hot loop or uses explicit vectors."""
+    source = function.py_func
+    homes = {getattr(source.__globals__.get(name), "__module__", None) for name in source.__code__.co_names}
+    meant_to_vectorise = "reassoc" in function.targetoptions["fastmath"] or "onboard.lanes" in homes
+    return meant_to_vectorise and bool(function.callee.signatures)
+
+
+def _assembly(function: Any) -> str:
+    """With all that it calls. A callee has no machine code of its own, so it is compiled as an entry point."""
+    if not function.signatures:
+        function.compile(function.callee.signatures[0])
+    return function.inspect_asm(function.signatures[0])
