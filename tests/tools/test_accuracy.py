@@ -15,10 +15,10 @@ def with_a_model(name):
     return [each for each in estimators(*MODELS[name]) if each.model and each.stage != Stage.ANCHOR]
 
 
-def assert_trustworthy(score, least_ok=0.97):
-    assert score.ok.value >= least_ok, score
+def assert_trustworthy(score, most_wrong=0):
+    assert score.ok.value >= 0.97, score
     assert 0.90 <= score.coverage.value <= 0.99, score
-    assert score.wrong_solutions == 0, score
+    assert score.wrong_solutions <= most_wrong, score
 
 
 def test_short_geo_arcs_come_near_the_exact_posterior_mean_and_need_the_learning_for_it():
@@ -59,3 +59,9 @@ def test_the_regions_hold_the_truth_at_every_length(name, duration_s, observers)
     trial = Trial(scenario_of(name, duration_s, observers), 300, SEED)
     for score in map(trial.score, with_a_model(name)):
         assert_trustworthy(score)
+
+
+def test_low_orbits_are_covered_and_seldom_on_the_wrong_root():
+    trial = Trial(scenario_of("leo", (10, 180)), 400, SEED)
+    for score in map(trial.score, with_a_model("leo")):
+        assert_trustworthy(score, most_wrong=3)  # one or two in a thousand are, as the manual says

@@ -38,7 +38,7 @@ def draw(path: Path, arcs: int, workers: Workers) -> None:
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("position error at mid-arc, km")
-    panels[0].legend(frameon=False, loc="lower left")
+    figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=len(lines))
     figure.suptitle(f"GEO objects from one low satellite, {arcs:,} unseen arcs at each length")
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100, metadata={"Software": None})

@@ -58,12 +58,12 @@ def _against_the_bound(scenarios: dict[str, Scenario], arcs: int) -> str:
     for label, scenario in scenarios.items():
         trial = Trial(scenario, arcs)
         scores = [trial.score(estimator) for estimator in estimators(*MODELS[scenario.name])]
-        rows.append([label, "the bound", figure(scores[0].bound_rms_km), *[""] * 4])
+        rows.append([label, "the bound", figure(scores[0].bound_rms_km), *[""] * 5])
         for score in scores:
-            rows.append(
-                ["", score.geometry, figure(score.rms_km), f"{score.error_over_bound.value:.2f}", *_trust(score)]
-            )
-    return table((f"{arcs:,} arcs of", "estimator", "RMS, km", "error / bound", *TRUST_HEADINGS), rows)
+            ratios = (f"{ratio.value:,.2f}" for ratio in (score.error_over_bound, score.ok_error_over_bound))
+            rows.append(["", score.geometry, figure(score.rms_km), *ratios, *_trust(score)])
+    headings = "RMS, km", "error / bound", "of the `ok` alone"
+    return table((f"{arcs:,} arcs of", "estimator", *headings, *TRUST_HEADINGS), rows)
 
 
 def coverage(arcs: int) -> str:
