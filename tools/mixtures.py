@@ -106,7 +106,7 @@ def _publish(name: str, rows: dict[str, dict[str, float]], page: Path | None) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--count", type=int, default=200, help="arcs of each kind, and objects to link")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=314_159, help="the default was never used in tuning")
     parser.add_argument("--page", type=Path, help="a page of the manual to put the tables in")
     options = parser.parse_args()
     count, seed, geo, gnss = options.count, options.seed, load_scenario("geo"), load_scenario("gnss")

@@ -37,7 +37,7 @@ def state_from_elements(elements: Components) -> list[Number]:
     p, f, g, h, k, longitude = elements
     cosine, sine = np.cos(longitude), np.sin(longitude)
     radius, speed = p / (1.0 + f * cosine + g * sine), _ROOT_MU / np.sqrt(p)
-    axes: list[Components] = list(zip(*_equinoctial_axes(h, k), strict=True))
+    axes = list(zip(*_equinoctial_axes(h, k), strict=True))
     position = [radius * (cosine * first + sine * second) for first, second in axes]
     return position + [speed * ((f + cosine) * second - (g + sine) * first) for first, second in axes]
 
@@ -48,7 +48,7 @@ def elements_from_state(state: np.ndarray) -> np.ndarray:
     momentum = np.cross(position, velocity)
     pole = momentum / np.linalg.norm(momentum)
     h, k = -pole[1] / (1.0 + pole[2]), pole[0] / (1.0 + pole[2])
-    axes = np.array(_equinoctial_axes(h, k))
+    axes: np.ndarray = np.array(_equinoctial_axes(h, k))
     f, g = axes @ (np.cross(velocity, momentum) / MU_KM3_S2 - position / np.linalg.norm(position))
     x, y = axes @ position
     return np.array([momentum @ momentum / MU_KM3_S2, f, g, h, k, math.atan2(y, x)])

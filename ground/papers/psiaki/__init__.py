@@ -44,7 +44,7 @@ def figures(quick: bool, seed: int, progress: Progress) -> Iterator[Figure]:
     )
     for duration_s in _LONGER_ARCS_S:
         counts = [len(fit_mixture(example.observe(rng, duration_s)[0], SETTINGS)) for _ in range(runs)]
-        yield Figure(f"mixands for an arc of {duration_s:g} s", None, np.mean(counts), None, "mean")
+        yield Figure(f"mixands for an arc of {duration_s:g} s", None, float(np.mean(counts)), None, "mean")
 
 
 def _score(rng: np.random.Generator) -> tuple[float, ...]:
