@@ -16,7 +16,7 @@ from onboard.records import Status
 
 WRONG_CHI_SQUARE = 60.0
 SCORED_PASS_S = 20.0
-_SAME_OBJECT_RAD = 120 * ARCSEC
+_SAME_OBJECT_RAD = 3600 * ARCSEC  # a track may end on a glitch. A wrong match can only make an orbit wrong
 _PASS_MARGIN_S = 15.0  # a track may end on a false detection a little after its pass
 
 

@@ -26,6 +26,13 @@ def sealed_bytes(length: int) -> int:
 
 
 @compiled
+def active_span(computer: Record) -> tuple[int, int]:
+    """Where the active model starts and stops in the bank. The two are equal if there is none."""
+    start = computer.durable.active * computer.model_bytes + MODEL_START
+    return start, start + computer.durable.model_length[computer.durable.active]
+
+
+@compiled
 def obey_bank(computer: Record, bank: Bytes, store: Record, kind: int, items_at: int) -> None:
     """Carry out the model command in `port.received`."""
     durable, port = computer.durable, computer.port

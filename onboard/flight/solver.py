@@ -5,7 +5,7 @@ A job works on a copy of its track, so the track goes on growing while a refinem
 
 import math
 
-from onboard.flight.bank import MODEL_START
+from onboard.flight.bank import active_span
 from onboard.flight.blocks import block_at, copy_block
 from onboard.flight.codec import has_room, report, send
 from onboard.flight.crosslink import PARTNER_OFFSET
@@ -33,6 +33,7 @@ from onboard.flight.work import (
     REFINEMENT_PATIENCE,
     SEARCH_UNITS,
     SOLVE_UNITS,
+    START_UNITS,
     shed,
 )
 from onboard.jit import compiled
@@ -40,6 +41,7 @@ from onboard.memory import Bytes, Floats, Record, record_reader
 from onboard.records import SETTINGS, Stage, Status
 from onboard.solve import resume_from, solve
 from onboard.track import push, track_at
+from onboard.training_range import track_input
 from onboard.vectors import store, unit, vector
 
 _NO_SLICE = -1
@@ -54,22 +56,25 @@ _orbit_at = record_reader(cell_type(DEFINITIONS[Kind.ORBIT].fields))
 @compiled
 def work_on_orbit(computer: Record, bank: Bytes) -> int:
     """Spend what is left of the cycle on one job. Returns the track's number if its final orbit was sent, else 0."""
-    job, active = job_of(computer), computer.durable.active
-    evaluations = _plan_slice(computer, job)
+    start, stop = active_span(computer)
+    job, model = job_of(computer), bank[start:stop]
+    fixed_units = _fixed_units(model)
+    evaluations = _plan_slice(computer, job, fixed_units)
     if evaluations == _NO_SLICE:
         return 0
-    work, start = workspace_of(computer), active * computer.model_bytes + MODEL_START
-    model = bank[start : start + (computer.durable.model_length[active] if job.model != 0 else 0)]
+    work, model = workspace_of(computer), bank[start : stop if job.model != 0 else start]
     if job.evaluations > 0:
         resume_from(work, job.solution)
     solve(track_at(job, JOB_BYTES), work, model, job.stage, math.nan, evaluations, job.solution)
+    computer.work += fixed_units + job.solution.iterations * _evaluation_units(job)
     return _finish_slice(computer, job, evaluations)
 
 
 @compiled
-def _fixed_units(computer: Record) -> int:
+def _fixed_units(model: Bytes) -> int:
     """Of a slice, whatever its evaluations. A fit that the model cannot explain turns to the search without one."""
-    return SOLVE_UNITS + SEARCH_UNITS + computer.durable.model_length[computer.durable.active] // MODEL_BYTES_PER_UNIT
+    further_starts = int(track_input(model).start_count) - 1 if len(model) > 0 else 0
+    return SOLVE_UNITS + SEARCH_UNITS + further_starts * START_UNITS + len(model) // MODEL_BYTES_PER_UNIT
 
 
 @compiled
@@ -78,7 +83,7 @@ def _evaluation_units(job: Record) -> int:
 
 
 @compiled
-def _plan_slice(computer: Record, job: Record) -> int:
+def _plan_slice(computer: Record, job: Record, fixed_units: int) -> int:
     """How many evaluations the job may make in this cycle, or _NO_SLICE."""
     durable, urgent = computer.durable, age_orbits(computer)
     if job.number != 0 and slot_at(computer, job.slot).number != job.number:  # the slot was restored to an older track
@@ -93,7 +98,7 @@ def _plan_slice(computer: Record, job: Record) -> int:
     # A track opened before there was a model has no embedding for one.
     has_model = durable.model_length[durable.active] > 0 and track_at(job, JOB_BYTES).embedding.least_range_km > 0.0
     job.model = durable.model_number[durable.active] if has_model else 0
-    spare = computer.work_limit - computer.work - _fixed_units(computer)
+    spare = computer.work_limit - computer.work - fixed_units
     if has_model and not job.joint and slot_at(computer, job.slot).waited > REFINEMENT_PATIENCE:
         shed(computer, Shedding.REFINEMENT)
         job.stage = Stage.LEARNED.value
@@ -145,9 +150,8 @@ def _start_job(computer: Record, job: Record, index: int) -> None:
 
 @compiled
 def _finish_slice(computer: Record, job: Record, allowed: int) -> int:
-    """Pay for the slice, and if the job is done, send its orbit."""
+    """If the job is done, send its orbit."""
     solution, slot = job.solution, slot_at(computer, job.slot)
-    computer.work += _fixed_units(computer) + solution.iterations * _evaluation_units(job)
     job.evaluations += solution.iterations
     ran_out = solution.status == Status.NOT_CONVERGED and 0 < allowed <= solution.iterations
     if ran_out and job.evaluations < _MOST_EVALUATIONS:

@@ -2,7 +2,7 @@
 
 import math
 
-from onboard.flight.bank import MODEL_START, obey_bank
+from onboard.flight.bank import active_span, obey_bank
 from onboard.flight.blocks import block_at, save_block
 from onboard.flight.codec import BUFFER_BYTES, INCOMPLETE, crc16, packet_length, read_u16, report, unpack
 from onboard.flight.crosslink import take_tracklet
@@ -69,9 +69,8 @@ def _dispatch(computer: Record, bank: Bytes, store: Record, start: int, stop: in
     kind = (read_u16(port.input, start) & _APID_MASK) - FIRST_APID
     at = unpack(port, start + HEADER_BYTES, kind, _OWN_FIELDS)
     if kind == Kind.FRAME:
-        model_start = durable.active * computer.model_bytes + MODEL_START
-        model = bank[model_start : model_start + durable.model_length[durable.active]]
-        take_frame(computer, model, read_u16(port.input, start + 2) & (SEQUENCE_COUNTS - 1), at)
+        first, last = active_span(computer)
+        take_frame(computer, bank[first:last], read_u16(port.input, start + 2) & (SEQUENCE_COUNTS - 1), at)
     elif kind == Kind.TRACKLET:
         for item in range(read_u16(port.input, at - 2)):
             at = unpack(port, at, kind, item)

@@ -16,6 +16,7 @@ COMPARISONS_PER_UNIT = 20
 SIGNATURE_UNITS = 64
 TRACK_UPDATE_UNITS = 8
 SOLVE_UNITS = 100  # the anchor, and what follows a fit
+START_UNITS = 240  # each further range that a model starts its anchor from
 SEARCH_UNITS = 150  # the scan over range, and the probes of the ellipsoid
 MIXTURE_PIECE_UNITS = 1000
 EVALUATION_UNITS, POINT_UNITS = 15, 1  # an evaluation of the residuals costs the first, and the second for each point
