@@ -11,11 +11,13 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from llvmlite import binding as llvm
-from numba.core import codegen, compiler, config, registry, types
+from numba.core import codegen, compiler, registry, types
 
 from onboard.cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_NARROW_INTEGERS = types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32
 
 # LLVM's search for CRC loops takes exponential time on some unrolled sums.
 llvm.set_option("shortarc", "-disable-loop-idiom-hashrecognize")
@@ -63,8 +65,7 @@ class _Entry(registry.CPUDispatcher):
 class _Callee(registry.CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Constants and narrow integers come in as int64, or each would get its own copy of the function."""
-        plain = map(types.unliteral, args)
-        widened = [types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind for kind in plain]
+        widened = [types.int64 if kind in _NARROW_INTEGERS else kind for kind in map(types.unliteral, args)]
         return super().get_call_template(tuple(widened), kws)
 
 
@@ -108,7 +109,7 @@ class _EntryLibrary(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that constant shapes and sizes reach into it
-        passes, builder = self._codegen._module_pass_manager(slp_vectorize=config.OPT > 0)
+        passes, builder = self._codegen._module_pass_manager(slp_vectorize=True)
         passes.run(self._final_module, builder)
 
     def serialize(self) -> Any:

@@ -9,13 +9,15 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba import extending
 from numba.core import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Record = Any
 Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
+
+intrinsic: Any = extending.intrinsic  # its type hints count the typing context, which callers do not pass
 
 
 def layout(*fields: tuple[Any, ...]) -> np.dtype:

@@ -92,7 +92,7 @@ WORKSPACE = layout(
     ("resuming", "u1"),
 )
 WORKSPACE_HEADER_BYTES = WORKSPACE.itemsize
-SCRATCH_OFFSET = (WORKSPACE.fields or {})["scratch"][1]
+SCRATCH_OFFSET = dict(WORKSPACE.fields or ())["scratch"][1]
 
 workspace_at = record_reader(WORKSPACE)
 _row_at = record_reader(ROW)

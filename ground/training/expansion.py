@@ -138,7 +138,7 @@ def tune(
 
 
 def _loss_and_slopes(
-    kernel: Kernel, scaled: Floats, fades: Floats, shifts: Floats, atoms: Floats, coefficients: Floats
+    kernel: Kernel, scaled: np.ndarray, fades: np.ndarray, shifts: np.ndarray, atoms: Floats, coefficients: Floats
 ) -> tuple[float, Floats, Floats, Floats]:
     """The loss, and its slopes by the log of each feature's scale, by the atoms and by the coefficients.
 

@@ -59,4 +59,5 @@ def _choose_starts(record: np.ndarray, middle: np.ndarray, range_km: Floats, rad
         return
     typical_km, count = np.median(range_km), MAX_STARTS
     record["least_range_km"], record["start_count"] = typical_km, count
-    record["start_scales"][0, :count] = np.geomspace(*np.quantile(range_km, [0.005, 0.995]), count) / typical_km
+    nearest_km, farthest_km = np.quantile(range_km, [0.005, 0.995])
+    record["start_scales"][0, :count] = np.geomspace(nearest_km, farthest_km, count) / typical_km

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ground.console import Progress, no_progress
 from ground.errors import InputError
-from ground.export.artifact import pack
+from ground.export.artifact import ModelParts, pack
 from ground.parallel import ONE_CORE, Workers
 from ground.simulation import Scenario
 from ground.training.accuracy import Accuracy, held_out_accuracy
@@ -73,13 +73,13 @@ def train(
         most_atoms = min(most_atoms, max(len(lessons) // _LESSONS_AN_ATOM // _ATOM_STEP, 1) * _ATOM_STEP)
         shares = (1,) if budget_bytes is None else (8, 4, 2, 1)
         sizes = sorted({max(most_atoms // share // _ATOM_STEP, 1) * _ATOM_STEP for share in shares})
-        candidates = []
+        candidates: list[ModelParts] = []
+
+        def report(activity: str, finished: float) -> None:
+            done = len(candidates)
+            progress(activity, 0.2 + 0.78 * (sum(sizes[:done]) + finished * sizes[done]) / sum(sizes))
+
         for atom_count in sizes:
-            done = sum(sizes[: len(candidates)])
-
-            def report(activity: str, finished: float, done: int = done, atom_count: int = atom_count) -> None:
-                progress(activity, 0.2 + 0.78 * (done + finished * atom_count) / sum(sizes))
-
             candidates.append(module.fit(lessons, population, atom_count, iterations, workers, report))
 
     progress("measuring on held-out arcs", 0.98)

@@ -24,7 +24,7 @@ def observed(tmp_path_factory):
 def test_a_budget_shows_error_against_size_and_is_kept(shortarc, tmp_path):
     model, report = tmp_path / "small.sarc", tmp_path / "small.html"
     run = shortarc(
-        "train", "geo", "-o", model, "--budget", "3KiB", "--arcs", 2500, *QUICK, "--json", "--report", report
+        "train", "geo", "-o", model, "--budget", "3KiB", "--arcs", 6000, *QUICK, "--json", "--report", report
     )
     (facts,) = run.records
     assert facts["bytes"] == model.stat().st_size <= 3072
