@@ -22,7 +22,7 @@ _NEGLIGIBLE = 0.02  # a variance, as a share of the stated one
 _MAX_NOISE_SCALE = 12.0
 _MAX_JITTER_S = 0.5
 _MAX_OUTLIER_SHARE = 1.0 / 3.0
-_MAX_NOISY_OUTLIER_SHARE = 0.1  # where the rest are three times too noisy as well, as two close objects are
+_MAX_NOISY_OUTLIER_SHARE = 0.1  # where the rest scatter across the track as well, as two close objects do
 _MAX_RUN_SHARE, _SHORTEST_RUN = 0.1, 6  # outliers in a row are another object, or a manoeuvre
 _MAX_CORRELATION = 0.7  # of residuals that are also too large
 
@@ -57,7 +57,10 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
         worst = max(worst, _squared_residual(track, work, index))
     # Each pass ends in a fit: soft weights, then a hard choice of rows, then the noise of those that are left.
     first_pass = 0 if worst > _OUTLIER and work.row_count > 3 else _SOFT_ROUNDS + 1
-    for number in range(first_pass, _SOFT_ROUNDS + 2):
+    for number in range(work.next_pass if work.next_pass > 0 else first_pass, _SOFT_ROUNDS + 2):
+        if work.evaluations >= work.evaluation_limit:
+            return False
+        work.next_pass = number + 1
         if number <= _SOFT_ROUNDS:
             _trust_by_residual(track, work, number == _SOFT_ROUNDS)
         elif not _match_noise(track, work):
@@ -179,7 +182,7 @@ def fit_is_poor(track: Record, work: Record) -> bool:
             return True
         if scatter > 3.0 and scale > 1.0 and (math.fabs(correlation) > _MAX_CORRELATION or work.fitted_rows < 5):
             return True
-    if variance > 9.0 and track.outliers + dropped > max(_MAX_NOISY_OUTLIER_SHARE * track.accepted, _SHORTEST_RUN):
+    if scatter > 3.0 and track.outliers + dropped > max(_MAX_NOISY_OUTLIER_SHARE * track.accepted, _SHORTEST_RUN):
         return True
     return _hides_jumps(track, work, variance)
 

@@ -17,6 +17,8 @@ POINT = layout(
 )
 POINT_BYTES = POINT.itemsize
 
+_FAST_RAD_S = 0.02  # where the line of sight turns faster, points are kept shorter
+
 _head_at = record_reader(layout(("numbers", "f8", (LANES,))))
 
 
@@ -42,10 +44,11 @@ def merge(point: Record, head: Lanes, motion: Vector, time_variance_s2: float, c
     moved = head + head_of(point) * -1.0
     shift_s = share * lane(moved, 0)
     merged_s2 = kept * (point.time_variance_s2 + shift_s * lane(moved, 0)) + share * time_variance_s2
-    if not merged_s2 < limit_s2:
+    mean = head_of(point) + moved * share
+    swept_rad2 = 1.0 - lane(mean, 1) ** 2 - lane(mean, 2) ** 2 - lane(mean, 3) ** 2
+    if not merged_s2 + swept_rad2 * (1.0 / _FAST_RAD_S**2) < limit_s2:
         return False
     own = add_scaled(vector(point.observer_motion), (lane(moved, 4), lane(moved, 5), lane(moved, 6)), shift_s)
     motion = add_scaled(scale(own, kept), motion, share)
-    head = with_lane(head_of(point) + moved * share, 7, weight)
-    write_point(point, head, motion, merged_s2, point.count + count, point.observer)
+    write_point(point, with_lane(mean, 7, weight), motion, merged_s2, point.count + count, point.observer)
     return True

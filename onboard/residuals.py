@@ -69,10 +69,14 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
         turn_rate2 = dot(relative_velocity, relative_velocity) * inverse_square
         turn_rate2 += norm(vector(row.observer_velocity)) ** 2 / max(dot(observer, observer), 1.0)
         model_variance = dot(skew, skew) * inverse_square * (2.0 * spread_s2 * turn_rate2) ** 2
+        swept_rad2 = 1.0 - dot(vector(point.direction), vector(point.direction))  # large only on a very close pass
+        model_variance += (3.0 * swept_rad2**2) ** 2
         inverse_square = 1.0 / dot(sight, sight)
     # At no range the observer's position noise would explain any angle, so a fit may not gain by closing in.
     noise_km2 = track.embedding.position_variance_km2 / point.count
-    nearest_km = min(0.5 * work.prior_mean[Belief.RANGE.value], BESIDE * work.settings.position_sigma_km)
+    nearest_km = 0.5 * work.prior_mean[Belief.RANGE.value]
+    if work.prior_weight[Belief.VOLUME.value] == 0.0:  # with no model, the range that it started from may be far out
+        nearest_km = min(nearest_km, BESIDE * work.settings.position_sigma_km)
     clear = inverse_square * nearest_km**2 < 1.0
     position_variance = noise_km2 * (inverse_square if clear else 1.0 / nearest_km**2)
     inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)

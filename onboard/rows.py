@@ -35,7 +35,7 @@ def lay_out_rows(track: Record, work: Record) -> None:
                 row.point, row.trust, row.white_share = index, 1.0, 0.0
                 row.east[0], row.east[1], _ = east_of(unit(vector(point.direction)))
                 count += 1
-    work.row_count = count
+    work.row_count, work.next_pass = count, 0
     for index in range(count):
         velocity = row_at(work, index).observer_velocity
         velocity[0], velocity[1], velocity[2] = _observer_velocity(track, work, index)

@@ -11,7 +11,7 @@ from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.linear import copy_six
 from onboard.memory import Bytes, Record
 from onboard.noise import count_outliers, fit_is_poor, is_excessive, residual_rms_rad, settle_noise, too_many_outliers
-from onboard.normal import find_covariance, solve_step
+from onboard.normal import find_covariance, line_of_sight, range_of, solve_step
 from onboard.observability import judge_ellipsoid
 from onboard.persistence import is_smooth, persistence_gain
 from onboard.records import Stage, Status
@@ -21,14 +21,14 @@ from onboard.scan import scan_ranges
 from onboard.search import fit_from_seeds
 from onboard.training_range import is_track_model, track_input
 from onboard.transport import allow_for_forces, move
-from onboard.vectors import dot, norm, position_of, subtract, vector, velocity_of
+from onboard.vectors import dot, norm, position_of, vector, velocity_of
 from onboard.whitening import plan_whitening
 from onboard.workspace import ROOT_COST
 
 MAX_EVALUATIONS = 20_000  # of the residuals, in one solve: more than any search has needed
 
 _MOST_TRAVEL = 0.6  # of object and observer together during the arc, as a share of the range
-_MOST_RANGE_SIGMA = 0.03  # as a share of the range
+_LOOSE, _TOO_LOOSE = 0.03, 0.08  # the range's sigma over itself, past which the anchor is doubted, and then the fit
 
 
 @compiled
@@ -55,6 +55,7 @@ def solve(
         status = _solve_with_model(track, work, model, solution) if modelled else Status.NO_MODEL
         if status == Status.NO_MODEL:
             status = _solve_without_model(track, work, solution)
+            work.next_pass = 0
             if modelled and status != Status.POOR_FIT and status != Status.NOT_CONVERGED:
                 usual = status == Status.OK and arc_in_range(track_input(model), track)
                 usual = usual and orbit_in_range(track_input(model), work)
@@ -68,7 +69,7 @@ def solve(
 
 @compiled
 def resume_from(work: Record, solution: Record) -> None:
-    """Make the next `solve` with a model start its fit from this earlier solution of the same track."""
+    """Make the next `solve` with a model go on from this solution, the last that `work` gave, of the same track."""
     work.resuming = not math.isnan(solution.state[0])
     copy_six(work.resumed_state, solution.state)
     work.resumed_epoch_s = solution.epoch_s
@@ -124,18 +125,22 @@ def _finish_fit(track: Record, work: Record, solution: Record, converged: bool) 
 
 
 @compiled
+def _range_is_loose(work: Record, population: Record, share: float) -> bool:
+    """From among its population, an observer can find the range barely fixed, and its density far from Gaussian."""
+    sigma_km = dot(position_of(work.weak[0]), line_of_sight(work))
+    return population.nominal_radius_km == 0.0 and sigma_km > share * range_of(work)
+
+
+@compiled
 def _embedding_suffices(track: Record, work: Record, population: Record) -> bool:
     """It knows only white noise as stated, and weighs each sample by its nominal range."""
     settings = work.settings
     if settings.bias_rad > 0.0 or settings.clock_sigma_s > 0.0 or noise_is_correlated(settings):
         return False
     if population.nominal_radius_km == 0.0:  # one nominal range for all, which the true one must stay near
-        sight = subtract(position_of(work.state), vector(work.observer_km))
         speed = norm(velocity_of(work.state)) + math.sqrt(MU_KM3_S2 / max(norm(vector(work.observer_km)), 1.0))
-        if speed * (track.last_time_s - track.first_time_s) > _MOST_TRAVEL * norm(sight):
-            return False
-        # From among its population an observer can find the range barely fixed, and the weights then move it far.
-        if dot(position_of(work.weak[0]), sight) > _MOST_RANGE_SIGMA * dot(sight, sight):
+        travel_km = speed * (track.last_time_s - track.first_time_s)
+        if travel_km > _MOST_TRAVEL * range_of(work) or _range_is_loose(work, population, _LOOSE):
             return False
     freedom = 2.0 * track.accepted - 4.0
     return not (is_excessive(work.misfit, freedom) or is_smooth(track, work.misfit / freedom))
@@ -154,13 +159,18 @@ def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Recor
     else:
         if work.resuming and math.fabs(work.resumed_epoch_s - solution.epoch_s) < 1e-3:
             copy_six(work.state, work.resumed_state)
-        _start_fit(track, work, solution)
+        if work.resuming and work.next_pass > 0:  # the rows keep their trust and noise
+            solution.stage = Stage.REFINED.value
+        else:
+            _start_fit(track, work, solution)
         status = _finish_fit(track, work, solution, minimise(track, work, MAX_ITERATIONS))
         if status != Status.OK:
             return Status.NOT_CONVERGED if work.evaluations >= work.evaluation_limit else Status.NO_MODEL
 
     find_features(work)
     familiar = is_familiar(work)
+    if status == Status.OK and _range_is_loose(work, population, _TOO_LOOSE):
+        status = Status.RANGE_UNOBSERVABLE
     copy_six(work.uncorrected, work.state)
     if asked != Stage.ANCHOR.value and familiar:
         correct(work, model)

@@ -90,6 +90,7 @@ WORKSPACE = layout(
     ("evaluation_limit", "i4"),
     ("correlated", "u1"),
     ("resuming", "u1"),
+    ("next_pass", "u1"),  # of `settle_noise`, for a fit that is resumed; 0 before the first
 )
 WORKSPACE_HEADER_BYTES = WORKSPACE.itemsize
 SCRATCH_OFFSET = dict(WORKSPACE.fields or ())["scratch"][1]

@@ -12,7 +12,7 @@ from onboard.flight.events import Injection, Shedding
 from onboard.flight.state import COMPUTER
 from onboard.memory import allocate
 from onboard.mixture import Mixture
-from tests.onboard.flight.rig import CONFIG, START_S, Rig, chi_square, truth
+from tests.onboard.flight.rig import CONFIG, SIGMA_RAD, START_S, Rig, chi_square, truth
 
 KIB = 1024
 
@@ -59,6 +59,23 @@ def test_output_that_does_not_fit_waits_for_the_next_cycle():
         length = flight.step(computer.arena, computer.bank, computer.store, allocate(0), outbox)
         packets += decoder.feed(outbox[:length].tobytes())
     assert [packet.label("event") for packet in packets] == ["booted"]
+
+
+def test_a_refinement_spread_over_cycles_ends_where_a_whole_one_does():
+    def refined(units):
+        rig = Rig()
+        rig.watch(25, sigma_rad=SIGMA_RAD / 3)  # understated noise takes further rounds of the fit
+        rig.command(Kind.INJECT, fault=Injection.STARVE, where=90, amount=units)
+        rig.command(Kind.CLOSE_TRACKS)
+        for cycles in range(90):
+            if rig.of(Kind.ORBIT):
+                return rig.of(Kind.ORBIT)[0], cycles
+            rig.step()
+
+    (whole, whole_cycles), (spread, spread_cycles) = refined(3000), refined(410)
+    assert whole_cycles == 0 < spread_cycles and (spread.label("stage"), spread.label("status")) == ("refined", "ok")
+    change = spread["state"] - whole["state"]
+    assert change @ np.linalg.solve(covariance_of(whole.fields), change) < 0.1
 
 
 @pytest.mark.parametrize(
