@@ -6,8 +6,7 @@ A model is an input map (observations to features), one or more kernel expansion
 
 from enum import IntEnum
 
-from onboard.jit import compiled
-from onboard.memory import Bytes, layout, record_reader
+from onboard.memory import layout, record_reader
 
 MAGIC = int.from_bytes(b"SARC", "little")
 FORMAT_VERSION = 1
@@ -68,10 +67,3 @@ HEADER = layout(
 HEADER_BYTES = HEADER.itemsize
 
 header_at = record_reader(HEADER)
-
-
-@compiled
-def section_doubles(model: Bytes, section: Section) -> tuple[int, int]:
-    """The offset of a float64 section and its count of numbers, as `doubles_at` takes them."""
-    header = header_at(model, 0)
-    return header.section_offset[section.value], header.section_bytes[section.value] // 8

@@ -38,9 +38,6 @@ FEATURE_NAMES = (
 )
 RANGE_FADE, RATE_FADE = FEATURE_NAMES.index("range_fade"), FEATURE_NAMES.index("rate_fade")
 
-# Each is multiplied by its fade (the shear by both), so that it vanishes where the arc alone fixes the orbit.
-OUTPUT_NAMES = ("range_shift", "rate_shift", "range_log_spread", "rate_log_spread", "shear")
-
 LOG_SPREAD_LIMITS = (-5.0, 2.0)
 
 _FOREIGN = 30.0  # a chi-square under the population's prior that no member of it has
@@ -94,7 +91,11 @@ def is_familiar(work: Record) -> bool:
 
 @compiled
 def correct(work: Record, model: Bytes) -> None:
-    """Apply the model to the estimate in `work`, whose features have been found."""
+    """Apply the model to the estimate in `work`, whose features have been found.
+
+    Its outputs are the shifts in range and rate, their log spreads, and a shear. Each is multiplied by its fade (the
+    shear by both), so that it vanishes where the arc alone fixes the orbit.
+    """
     outputs = work.outputs
     evaluate_expansion(model, 0, work.features, work.scratch, outputs)
     range_fade, rate_fade = work.features[RANGE_FADE], work.features[RATE_FADE]

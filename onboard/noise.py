@@ -205,6 +205,18 @@ def _hides_jumps(track: Record, work: Record, variance: float) -> bool:
 
 
 @compiled
+def misses_smoothly(track: Record, work: Record) -> bool:
+    """Whether the residuals are large, and far larger than the samples' own scatter: the orbit is at fault."""
+    variance = 0.0
+    for index in range(work.row_count):
+        row = row_at(work, index)
+        if row.trust > 0.0:
+            squared = float(row.residual[0]) ** 2 + float(row.residual[1]) ** 2
+            variance += squared / (2.0 * work.fitted_rows * point_of(track, work, index).count)
+    return variance > 3.0 and track.roughness < 0.3 * variance * track.accepted
+
+
+@compiled
 def residual_rms_rad(track: Record, work: Record) -> float:
     """On each axis, as one sample would have it."""
     squares = 0.0

@@ -10,7 +10,15 @@ from onboard.learned import arc_in_range, correct, find_features, is_familiar, o
 from onboard.least_squares import MAX_ITERATIONS, minimise
 from onboard.linear import copy_six
 from onboard.memory import Bytes, Record
-from onboard.noise import count_outliers, fit_is_poor, is_excessive, residual_rms_rad, settle_noise, too_many_outliers
+from onboard.noise import (
+    count_outliers,
+    fit_is_poor,
+    is_excessive,
+    misses_smoothly,
+    residual_rms_rad,
+    settle_noise,
+    too_many_outliers,
+)
 from onboard.normal import find_covariance, line_of_sight, range_of, solve_step
 from onboard.observability import judge_ellipsoid
 from onboard.persistence import is_smooth, persistence_gain
@@ -28,7 +36,7 @@ from onboard.workspace import ROOT_COST
 MAX_EVALUATIONS = 20_000  # of the residuals, in one solve: more than any search has needed
 
 _MOST_TRAVEL = 0.6  # of object and observer together during the arc, as a share of the range
-_LOOSE, _TOO_LOOSE = 0.03, 0.08  # the range's sigma over itself, past which the anchor is doubted, and then the fit
+_LOOSE, _TOO_LOOSE = 0.03, 0.15  # the range's sigma over itself, past which the anchor is doubted, and then the fit
 
 
 @compiled
@@ -164,7 +172,7 @@ def _solve_with_model(track: Record, work: Record, model: Bytes, solution: Recor
         else:
             _start_fit(track, work, solution)
         status = _finish_fit(track, work, solution, minimise(track, work, MAX_ITERATIONS))
-        if status != Status.OK:
+        if status != Status.OK or misses_smoothly(track, work):
             return Status.NOT_CONVERGED if work.evaluations >= work.evaluation_limit else Status.NO_MODEL
 
     find_features(work)

@@ -136,7 +136,7 @@ def push(
         if not was_armed:
             _look_back(track, index)
     else:
-        track.roughness += 1.0
+        track.roughness += min(max(gate.usual_miss, 1.0), 10.0 * JUMP)
         track.jumps += gate.usual_miss > JUMP
     if track.embedding.least_range_km > 0.0:
         embed(track.embedding, elapsed_s, u, observer_km, variance, 1.0)

@@ -15,6 +15,7 @@ _TIDE_PER_S2 = 1e-13
 _HARMONICS_KM_S2, _HARMONICS_AT_KM = 1e-7, 6900.0
 
 _PROBE = math.sqrt(3.0)
+_SPREAD = 0.4  # of the radius: a sigma this large wraps round the orbit, and no ellipsoid describes it
 
 
 @compiled
@@ -58,6 +59,9 @@ def move(work: Record, solution: Record, epoch_s: float) -> None:
         copy_six(solution.covariance[row], spread[row])
     solution.epoch_s = epoch_s
     allow_for_forces(solution, min(outside_s, math.fabs(elapsed_s)))
+    sigma_km = math.sqrt(solution.covariance[0, 0] + solution.covariance[1, 1] + solution.covariance[2, 2])
+    if outside_s > 0.0 and solution.status == Status.OK.value and sigma_km > _SPREAD * norm(position_of(work.state)):
+        solution.status = Status.AMBIGUOUS.value
 
 
 @compiled

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
+from ground.simulation import load_scenario, simulate
 from onboard import ARCSEC, Settings, Stage, Status, Tracker, load_model, solve_arcs
 
 METRE = 1e-3
@@ -130,6 +131,12 @@ def test_a_model_flags_what_it_was_not_trained_for(plain, stage):
     assert orbit.status == Status.OUTSIDE_TRAINING_RANGE
     noisy = plain.samples(plain.geo, plain.watcher, plain.long_s, sigma_arcsec=60, seed=11)
     assert solved(noisy, "geo-wdr", stage).status == Status.OUTSIDE_TRAINING_RANGE
+
+
+def test_the_wrong_model_cannot_pass_its_misfit_off_as_noise():
+    arcs = simulate(load_scenario("geo"), 150, 5, duration_s=(60, 300), observer_count=(1, 1)).arcs
+    solutions = solve_arcs(arcs.samples, arcs.bounds, load_model("leo-wdr"))
+    assert not np.any((solutions["status"] == Status.OK) & (solutions["residual_rms_rad"] > 6 * ARCSEC))
 
 
 def test_the_early_stages_need_a_model(plain):

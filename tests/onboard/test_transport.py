@@ -46,6 +46,12 @@ def test_what_cannot_be_followed_stays_where_it_was_and_says_so(state, epoch_s):
     assert (moved.status, moved.epoch_s) == (Status.PROPAGATION_FAILED, 0.0)
 
 
+def test_a_prediction_that_has_spread_round_the_orbit_is_doubted(plain):
+    tracker = Tracker()
+    tracker.push_all(plain.samples(plain.orbit(7500, 80, 22), plain.watcher, np.arange(-60.0, 61.0), 5.0, seed=1))
+    assert [tracker.solve(epoch_s=epoch_s).status for epoch_s in (200, 864000)] == [Status.OK, Status.AMBIGUOUS]
+
+
 def test_a_prediction_hours_ahead_still_holds_the_truth(plain):
     truth, squares = plain.path(plain.geo, 6 * 3600)[0], []
     for seed in range(30):
