@@ -12,10 +12,10 @@ from numba.core.runtime import _nrt_python, rtsys  # type: ignore[attr-defined]
 
 from firmware_sim.config import FlightConfig
 from firmware_sim.errors import FlightError
+from onboard.compiler.memory import Bytes, allocate
 from onboard.flight import computer as flight
 from onboard.flight.codec import OUTPUT_BYTES
 from onboard.flight.mixtures import step_with_mixtures
-from onboard.memory import Bytes, allocate
 
 _STORE_HEADER = struct.Struct("<8sII")  # magic, version, the size of a model slot
 _STORE_MAGIC, _STORE_VERSION = b"SARCSTOR", 1

@@ -9,10 +9,10 @@ import numpy as np
 
 from firmware_sim.errors import FlightError
 from onboard import Settings
+from onboard.compiler.memory import Bytes, allocate
 from onboard.flight.computer import least_work
 from onboard.flight.hmac import KEY_BYTES
 from onboard.flight.state import CONFIG, MAX_DETECTIONS, MAX_MODEL_BYTES, MAX_TRACKS
-from onboard.memory import Bytes, allocate
 from onboard.mixture.plane import MAX_MIXANDS
 
 __all__ = ["FlightConfig"]

@@ -12,10 +12,10 @@ from firmware_sim.errors import FlightError
 from firmware_sim.packets import DETECTION, FRAME, encode_frames
 from firmware_sim.sensor import attitude_towards
 from firmware_sim.sky import unit
+from onboard.compiler.memory import Floats
 from onboard.flight.packets import FRAME_DETECTIONS
 from onboard.flight.screening import LONGEST_TRAPEZOID_S
 from onboard.flight.state import CYCLE_S
-from onboard.memory import Floats
 
 _MISSED_STEPS = 5  # of a track's usual ones, after which it has ended
 _LONGEST_COAST_S = 3600.0

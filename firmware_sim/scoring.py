@@ -9,9 +9,9 @@ from firmware_sim.faults import FAULTS
 from firmware_sim.log import FlightLog
 from firmware_sim.packets import Kind, covariance_of
 from firmware_sim.sky import Sky, seen_from
+from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC
 from onboard.flight.events import Shedding
-from onboard.memory import Floats
 from onboard.records import Status
 
 WRONG_CHI_SQUARE = 60.0

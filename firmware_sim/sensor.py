@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 from firmware_sim.errors import FlightError
 from firmware_sim.packets import DETECTION, FRAME, encode_frames
 from firmware_sim.sky import Sky, seen_from, unit
+from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM
 from onboard.flight.packets import FRAME_DETECTIONS
 from onboard.flight.state import CYCLE_S, CYCLES_PER_SECOND
-from onboard.memory import Floats
 
 __all__ = ["Pointing", "SensorSpec"]
 

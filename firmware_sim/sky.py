@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.memory import Floats
 
 
 class Paths(Protocol):

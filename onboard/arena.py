@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.jit import compiled
-from onboard.linear import copy_six
-from onboard.memory import Bytes, Floats, Record, layout
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Floats, Record, layout
+from onboard.estimator.solve import MAX_EVALUATIONS, solve
+from onboard.estimator.transport import move
+from onboard.estimator.workspace import workspace_at, workspace_bytes
+from onboard.inference.training_range import FEATURE_COUNT
+from onboard.maths.linear import copy_six
+from onboard.maths.vectors import vector
 from onboard.records import PushResult
-from onboard.solve import MAX_EVALUATIONS, solve
-from onboard.track import open_track, push, track_at
-from onboard.training_range import FEATURE_COUNT
-from onboard.transport import move
-from onboard.vectors import vector
-from onboard.workspace import workspace_at, workspace_bytes
+from onboard.tracks.track import open_track, push, track_at
 
 Records = NDArray[np.void]
 

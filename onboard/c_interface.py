@@ -11,21 +11,21 @@ from typing import Any
 from numba.core import types
 from numba.extending import intrinsic
 
-from onboard.byte_order import adopt
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Floats, Record, layout, record_reader
+from onboard.estimator.solve import MAX_EVALUATIONS
+from onboard.estimator.solve import solve as solve_track
+from onboard.estimator.workspace import workspace_at, workspace_bytes
 from onboard.flight.computer import STALLED, BootError, bank_bytes, boot, checkpoint, step, store_bytes
 from onboard.flight.computer import arena_bytes as computer_arena_bytes
 from onboard.flight.state import MAX_TRACKS, config_at
-from onboard.jit import compiled
-from onboard.loader import LoadStatus
-from onboard.memory import Bytes, Floats, Record, layout, record_reader
+from onboard.inference.byte_order import adopt
+from onboard.inference.loader import LoadStatus
+from onboard.inference.training_range import is_track_model
+from onboard.maths.vectors import vector
 from onboard.records import ARMA_ORDER, Stage
-from onboard.solve import MAX_EVALUATIONS
-from onboard.solve import solve as solve_track
-from onboard.track import MAX_CAPACITY, MIN_CAPACITY, open_track, track_at, track_bytes
-from onboard.track import push as push_sample
-from onboard.training_range import is_track_model
-from onboard.vectors import vector
-from onboard.workspace import workspace_at, workspace_bytes
+from onboard.tracks.track import MAX_CAPACITY, MIN_CAPACITY, open_track, track_at, track_bytes
+from onboard.tracks.track import push as push_sample
 
 
 class Error(IntEnum):

@@ -6,10 +6,10 @@ turns a vector by Hamilton's q v q*: an attitude from body axes to GCRF, a mount
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record, layout
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.jit import compiled
-from onboard.memory import Floats, Record, layout
-from onboard.vectors import Vector, add_scaled, cross, store, unit, vector
+from onboard.maths.vectors import Vector, add_scaled, cross, store, unit, vector
 
 Quaternion = tuple[float, float, float, float]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from onboard.artifact import FORMAT_VERSION, HEADER, MAX_BYTES, InputMap, Kernel, OutputMap, Section
-from onboard.loader import LoadStatus, validate
-from onboard.memory import Bytes, allocate
-from onboard.training_range import TRACK_INPUT
+from onboard.compiler.memory import Bytes, allocate
+from onboard.inference.artifact import FORMAT_VERSION, HEADER, MAX_BYTES, InputMap, Kernel, OutputMap, Section
+from onboard.inference.loader import LoadStatus, validate
+from onboard.inference.training_range import TRACK_INPUT
 
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from onboard.memory import layout
+from onboard.compiler.memory import layout
 
 MAX_OBSERVERS = 8
 

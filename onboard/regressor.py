@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onboard.artifact import InputMap, Section
-from onboard.expansion import evaluate_expansion
-from onboard.gaussian_process import SHIFT_COUNT, predict
-from onboard.jit import compiled
-from onboard.learned import correct
-from onboard.memory import Bytes, Floats, Record, allocate
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Floats, Record, allocate
+from onboard.estimator.learned import correct
+from onboard.estimator.workspace import WORKSPACE_HEADER_BYTES, workspace_at
+from onboard.inference.artifact import InputMap, Section
+from onboard.inference.expansion import evaluate_expansion
+from onboard.inference.gaussian_process import SHIFT_COUNT, predict
+from onboard.inference.moment_matching import MAX_INPUTS, match_mean, match_moments, scratch_bytes
+from onboard.inference.training_range import is_track_model
 from onboard.model import Model, ModelError
-from onboard.moment_matching import MAX_INPUTS, match_mean, match_moments, scratch_bytes
-from onboard.training_range import is_track_model
-from onboard.workspace import WORKSPACE_HEADER_BYTES, workspace_at
 
 __all__ = ["Prediction", "Regressor"]
 

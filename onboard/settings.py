@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onboard.records import ARMA_ORDER, SETTINGS
-from onboard.track import MAX_CAPACITY, MIN_CAPACITY
+from onboard.tracks.track import MAX_CAPACITY, MIN_CAPACITY
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard.arena import FIT, Records, move_many, open_in, push_many, push_one, solve_many
-from onboard.artifact import InputMap
-from onboard.memory import Bytes, Floats, allocate
+from onboard.compiler.memory import Bytes, Floats, allocate
+from onboard.estimator.workspace import ROW_BYTES, WORKSPACE_HEADER_BYTES
+from onboard.inference.artifact import InputMap
 from onboard.model import Model, ModelError
-from onboard.points import POINT_BYTES
 from onboard.records import SAMPLE, SETTINGS, SOLUTION, PushResult, Stage, Status
 from onboard.settings import Settings
-from onboard.track import TRACK_HEADER_BYTES
-from onboard.workspace import ROW_BYTES, WORKSPACE_HEADER_BYTES
+from onboard.tracks.points import POINT_BYTES
+from onboard.tracks.track import TRACK_HEADER_BYTES
 
 DEFAULT_SETTINGS = Settings()
 

@@ -22,7 +22,7 @@ from ground.regions.linking import link_tracks, write_arcs
 from ground.simulation import Scenario, load_scenario, simulate
 from ground.solving import SolveOptions
 from onboard import Settings, Status
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 from onboard.mixture import Mixture, fit_mixture
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM
 from tools import markdown

@@ -9,8 +9,8 @@ from ground.arcs import Arcs
 from ground.papers.psiaki.example import is_admissible
 from ground.simulation import Scenario, draw_population, load_scenario, observer_trajectories, propagate, sensing
 from onboard import ARCSEC, SAMPLE, Settings
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.memory import Floats
 
 GEO = Settings(periapsis_min_km=36_900.0, apoapsis_max_km=48_400.0, position_sigma_km=0.1)
 OBSERVER_PERIOD_S = 5926.0

@@ -12,8 +12,8 @@ from scipy.optimize import root
 from ground.baselines.gauss import gauss_states, improve_gauss
 from ground.baselines.laplace import improve_laplace, straight_line_state
 from ground.baselines.sightings import Sightings
+from onboard.compiler.memory import Floats
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.memory import Floats
 
 STATE_SCALE = np.array([1e4] * 3 + [1.0] * 3)  # km and km/s
 SETTLED = 1e-6  # of STATE_SCALE

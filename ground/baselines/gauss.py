@@ -4,8 +4,8 @@ import numpy as np
 
 from ground.baselines.gibbs import middle_velocity
 from ground.baselines.sightings import Sightings
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.memory import Floats
 
 
 def gauss_states(three: Sightings) -> list[Floats]:

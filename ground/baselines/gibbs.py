@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.memory import Floats
 
 HERRICK_BELOW_RAD = np.radians(10)  # of orbit swept in all; below it Gibbs magnifies noise, above it Herrick truncates
 

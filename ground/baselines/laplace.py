@@ -3,7 +3,7 @@
 import numpy as np
 
 from ground.baselines.sightings import Sightings
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 def straight_line_state(sightings: Sightings) -> Floats:

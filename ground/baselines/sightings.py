@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S, MU_KM3_S2
-from onboard.memory import Floats
 
 KEPLER_ITERATIONS = 50
 

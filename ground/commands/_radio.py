@@ -53,7 +53,7 @@ def is_scenario(name: str) -> bool:
 
 def is_asked_for(solving: SolveOptions, radio: RadioOptions) -> bool:
     from onboard import load_model
-    from onboard.artifact import InputMap
+    from onboard.inference.artifact import InputMap
 
     if radio.tle or (
         isinstance(solving.model, str)

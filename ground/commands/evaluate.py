@@ -41,7 +41,7 @@ def command(
     from ground.parallel import Workers
     from ground.simulation import load_scenario
     from onboard import Stage, load_model
-    from onboard.cache import cache_root
+    from onboard.compiler.cache import cache_root
 
     if model == "none" and stage is not StageName.REFINED:
         raise InputError(f"--stage {stage} needs a model. Name one, such as geo-wdr.")

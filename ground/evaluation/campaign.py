@@ -19,7 +19,7 @@ from ground.simulation import Scenario, Simulation, sensing
 from ground.simulation.dynamics import Floats
 from ground.simulation.simulator import batches, simulate_batch
 from onboard import Model, Stage, Tracker
-from onboard.cache import source_digest
+from onboard.compiler.cache import source_digest
 
 DURATION_MARKS_S = (5, 10, 20, 60, 120, 300, 600, 1800, 3600, 21600)
 ELEVATION_MARKS_DEG = (0, 30, 60)

@@ -7,8 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from onboard.artifact import CHECKSUM_START, FORMAT_VERSION, HEADER, MAGIC, InputMap, Kernel, OutputMap, Section
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import (
+    CHECKSUM_START,
+    FORMAT_VERSION,
+    HEADER,
+    MAGIC,
+    InputMap,
+    Kernel,
+    OutputMap,
+    Section,
+)
 from onboard.model import Model
 
 

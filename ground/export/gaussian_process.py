@@ -1,12 +1,12 @@
-"""Gaussian processes as `.sarc` artifacts. `onboard.gaussian_process` describes the layout."""
+"""Gaussian processes as `.sarc` artifacts. `onboard.inference.gaussian_process` describes the layout."""
 
 import numpy as np
 
 from ground.export.artifact import ModelParts, pack
 from ground.training.gaussian_process import GaussianProcess
-from onboard.artifact import InputMap, Kernel, OutputMap
-from onboard.gaussian_process import BAND_ROWS
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import InputMap, Kernel, OutputMap
+from onboard.inference.gaussian_process import BAND_ROWS
 from onboard.model import Model
 
 __all__ = ["pack_gaussian_process"]

@@ -31,8 +31,8 @@ from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
 from ground.observations import Observations
 from ground.simulation import Scenario, load_scenario
 from onboard import Model
-from onboard.artifact import InputMap
 from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES
+from onboard.inference.artifact import InputMap
 
 BOARDS = ("cortex-m7",)
 LONGEST_MINUTES = 7 * 24 * 60

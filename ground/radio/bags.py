@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground.radio.recording import Points
-from onboard.bag import (
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Floats, Record
+from onboard.inference.bag import (
     BAG,
     BAG_WORK,
     clear_bag,
@@ -15,9 +17,7 @@ from onboard.bag import (
     label_point,
     push_point,
 )
-from onboard.bag_layout import CHANNEL_COUNT
-from onboard.jit import compiled
-from onboard.memory import Bytes, Floats, Record
+from onboard.inference.bag_layout import CHANNEL_COUNT
 from onboard.model import Model
 
 Labels = NDArray[np.int64]

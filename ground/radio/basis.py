@@ -9,10 +9,10 @@ from ground.radio.bags import to_channels
 from ground.radio.recording import Recording, View, blank_points
 from ground.radio.scenario import RadioScenario, Watch
 from ground.radio.simulation import Pass
-from onboard.bag import Quantity
-from onboard.bag_layout import BAG_INPUT, CHANNEL_COUNT, MAX_BASIS, PASS, STENCIL, Channel
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.memory import Floats
+from onboard.inference.bag import Quantity
+from onboard.inference.bag_layout import BAG_INPUT, CHANNEL_COUNT, MAX_BASIS, PASS, STENCIL, Channel
 
 _CURVES = 400
 _KNOT_STEP_S = 10.0

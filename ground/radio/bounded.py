@@ -7,7 +7,7 @@ Each bound is replaced by the Gaussian term that has the same effect on the mean
 import numpy as np
 from scipy.special import log_ndtr
 
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 _SWEEPS, _DAMPING = 60, 0.4
 _SOFTNESS = 0.01  # of the limit: the edge is blurred by this, so that some orbit always fits

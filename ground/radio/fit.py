@@ -14,8 +14,8 @@ from ground.radio.priors import gcrf_states
 from ground.radio.problem import Problem
 from ground.radio.recording import BELOW_HORIZON_RAD, Recording, differences
 from ground.radio.scenario import UNIFORM_LIMIT_SIGMAS
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 from onboard.records import Status
 
 _EVALUATIONS = 100

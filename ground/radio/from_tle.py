@@ -15,9 +15,9 @@ from ground.radio.priors import TlePrior
 from ground.radio.recording import PASS_GAP_S, Recording, split_passes, spread_out
 from ground.radio.scenario import Carrier, Noise
 from ground.radio.solving import RadioOrbit, answer, check_span
-from onboard.bag import Quantity
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.memory import Floats
+from onboard.inference.bag import Quantity
 
 _PRIOR_DRAWS = 2000
 _ROUGH_POINTS = 2000

@@ -14,8 +14,8 @@ from ground import frames, timescales
 from ground.errors import InputError
 from ground.formats.tle import Tle
 from ground.radio.recording import BELOW_HORIZON_RAD, Recording, Residuals, View, differences, spread_out
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 
 _SCREENING_POINTS, _SHORTLIST = 32, 200
 _MOST_POINTS = 5000  # more would not change the order

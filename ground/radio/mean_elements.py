@@ -16,8 +16,8 @@ from sgp4.exporter import export_tle
 
 from ground import frames, kepler, timescales
 from ground.formats.tle import Tle
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.memory import Floats
 
 MEAN_MOTION, MEAN_LONGITUDE, DRAG = 0, 5, 6
 UNCATALOGUED = 99999

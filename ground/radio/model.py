@@ -15,8 +15,8 @@ from ground.radio.priors import DYNAMICS, Dynamics
 from ground.radio.recording import Recording, Station
 from ground.radio.scenario import Carrier, Noise
 from ground.timetext import format_time, parse_time
-from onboard.artifact import InputMap, Section
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import InputMap, Section
 from onboard.model import Model, ModelError, load_model
 
 SETUP_VERSION = 1

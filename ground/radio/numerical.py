@@ -12,10 +12,10 @@ from scipy.integrate import solve_ivp
 from ground import frames, kepler
 from ground.simulation.dynamics import MOON_MU_KM3_S2, SUN_MU_KM3_S2, Trajectories, node_count, sky
 from ground.timescales import DAY_S
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.jit import compiled
-from onboard.memory import Floats
-from onboard.vectors import Vector, add, add_scaled, dot, norm, scale, subtract, vector
+from onboard.maths.vectors import Vector, add, add_scaled, dot, norm, scale, subtract, vector
 
 Complexes = NDArray[np.complex128]
 

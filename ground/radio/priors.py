@@ -11,8 +11,8 @@ from ground.errors import InputError
 from ground.formats.tle import Tle
 from ground.radio.mean_elements import MEAN_LONGITUDE, MEAN_MOTION, Sgp4
 from ground.radio.numerical import Numerical
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.memory import Floats
 
 Dynamics = Sgp4 | Numerical
 Range = tuple[float, float]

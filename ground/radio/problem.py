@@ -10,8 +10,8 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from ground.radio.model import Horizon, Setup
 from ground.radio.recording import Recording, View, blank_points, differences, split_passes, spread_out
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 
 _FAILED_SIGMAS = 1e6  # the residual where an orbit cannot be propagated, which turns the optimiser back
 _FREE_CARRIER = 10.0  # the carrier's prior is this many times its stated spread, so that the data decide

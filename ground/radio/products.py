@@ -22,7 +22,7 @@ from ground.simulation.output import TRUTH_COLUMNS
 from ground.solving import Orbits
 from ground.timetext import format_time, format_times
 from onboard import ARCSEC, SOLUTION, Stage, Status
-from onboard.bag import Quantity
+from onboard.inference.bag import Quantity
 
 MEANINGS = {
     Status.TOO_FEW_POINTS: "an orbit needs at least 16 measurements, best from several passes",

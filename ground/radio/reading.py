@@ -24,7 +24,7 @@ from ground.radio.rows import Rows
 from ground.radio.table_rows import RADIO_ROLES, table_columns, table_rows
 from ground.radio.tdm_rows import tdm_rows
 from ground.timetext import format_time
-from onboard.bag import Quantity
+from onboard.inference.bag import Quantity
 
 _STATION_LIST = "sites.txt"
 _NAMES_SHOWN = 20

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from ground import frames
 from ground.errors import InputError
 from ground.frames import Site
-from onboard.bag import POINT, Quantity
+from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, LIGHT_SPEED_KM_S
-from onboard.memory import Floats
+from onboard.inference.bag import POINT, Quantity
 
 MAX_POINTS, MAX_STATIONS = 200_000, 64
 MAX_SPAN_S = 14 * 86400.0  # from an orbit's epoch to any point
 PASS_GAP_S = 600.0
 BELOW_HORIZON_RAD = math.radians(-5.0)  # beyond what refraction, a hill or a slightly wrong orbit explains
 
-Points = NDArray[np.void]  # of onboard.bag.POINT
+Points = NDArray[np.void]  # of onboard.inference.bag.POINT
 
 
 @dataclass(frozen=True)

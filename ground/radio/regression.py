@@ -7,8 +7,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from ground.training.expansion import Expansion, kernel_values
-from onboard.artifact import Kernel
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import Kernel
 
 KERNEL = Kernel.SQUARED_EXPONENTIAL
 

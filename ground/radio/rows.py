@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ground.formats.sightings import Labels
 from ground.frames import Site
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 @dataclass

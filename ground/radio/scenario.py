@@ -7,8 +7,8 @@ import numpy as np
 
 from ground.radio.priors import Prior
 from ground.radio.recording import Recording, Station
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 
 UNIFORM_LIMIT_SIGMAS = math.sqrt(3)
 

@@ -14,8 +14,8 @@ from ground.radio.recording import MAX_SPAN_S, MAX_STATIONS, Recording, Station
 from ground.radio.scenario import Carrier, Noise, RadioScenario, Watch
 from ground.simulation.scenario_file import ELEMENT_LIMITS, TLE_KEYS, check_periapsis, read_time, read_tle_keys
 from ground.simulation.toml_table import Limits, Table, read_toml
-from onboard.bag import Quantity
-from onboard.bag_layout import MAX_SPACECRAFT
+from onboard.inference.bag import Quantity
+from onboard.inference.bag_layout import MAX_SPACECRAFT
 
 VERSION = 1
 

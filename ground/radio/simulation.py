@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from ground.errors import InputError
 from ground.radio.recording import MAX_SPAN_S, PASS_GAP_S, Points, Recording, View, blank_points, split_passes
 from ground.radio.scenario import UNIFORM_LIMIT_SIGMAS, RadioScenario, Watch
-from onboard.bag import Quantity
-from onboard.bag_layout import MAX_PASSES
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
+from onboard.inference.bag_layout import MAX_PASSES
 
 MAX_SIGNALS = 5000  # of one spacecraft in one simulated case
 

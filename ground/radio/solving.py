@@ -16,8 +16,8 @@ from ground.radio.priors import Dynamics, gcrf_states
 from ground.radio.problem import Problem
 from ground.radio.recording import MAX_SPAN_S, Recording, Residuals
 from ground.timetext import format_time
+from onboard.compiler.memory import Floats
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.memory import Floats
 from onboard.records import Status
 
 _RELABELLINGS = 4

@@ -16,8 +16,8 @@ from ground.formats.text import TextFile
 from ground.frames import Site
 from ground.radio.recording import MAX_STATIONS
 from ground.radio.rows import Rows
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 
 RADIO_ROLES = ("frequency", "shift", "range_rate", "range")
 

@@ -11,9 +11,9 @@ from ground.formats.tdm import Segment, Tdm
 from ground.formats.tdm_angles import is_pending, tdm_sightings, track_and_observer
 from ground.radio.rows import Rows
 from ground.timescales import SCALES
-from onboard.bag import Quantity
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.memory import Floats
+from onboard.inference.bag import Quantity
 
 _ANGLES = ("ANGLE_1", "ANGLE_2")
 _CORRECTIONS = {

@@ -17,9 +17,9 @@ from ground.radio.regression import KERNEL, balanced, regress
 from ground.radio.scenario import RadioScenario, Watch
 from ground.radio.simulation import Case, Simulator
 from ground.training.expansion import Expansion
-from onboard.artifact import InputMap, OutputMap
-from onboard.bag_layout import CHANNEL_COUNT, MAX_SPACECRAFT, POINT_FEATURE_COUNT
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import InputMap, OutputMap
+from onboard.inference.bag_layout import CHANNEL_COUNT, MAX_SPACECRAFT, POINT_FEATURE_COUNT
 from onboard.model import Model
 
 DEFAULT_ORBITS, MIN_ORBITS, MAX_ORBITS = 4000, 100, 20_000

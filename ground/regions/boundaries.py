@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ground.region_options import BoundaryMethod
 from ground.regions.penalty import Penalty
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 _TOLERANCE = 1e-9  # of the control value
 _MAX_ITERATIONS = 100

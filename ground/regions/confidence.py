@@ -24,7 +24,7 @@ from ground.solving.residuals import residuals_rad
 from ground.solving.settings import estimator_settings
 from ground.timetext import format_time
 from onboard import Settings, Status
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 __all__ = ["Region", "RegionOptions", "confidence_regions"]
 

@@ -10,8 +10,8 @@ from scipy import stats
 from ground.regions.algebra import Components, KeplerOrbit, Number, dot
 from ground.regions.polynomials import Polynomials
 from ground.simulation.sensing import sky_axes
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
-from onboard.memory import Floats
 from onboard.settings import Settings
 
 MAX_ITERATIONS = 30

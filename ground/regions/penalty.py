@@ -9,7 +9,7 @@ from ground.region_options import Expanded
 from ground.regions.algebra import elements_from_state, state_from_elements
 from ground.regions.least_squares import Angles, variables
 from ground.regions.polynomials import Polynomials
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 @dataclass(frozen=True)

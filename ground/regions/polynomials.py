@@ -9,7 +9,7 @@ import numpy as np
 from daceypy import DA
 from numpy.typing import NDArray
 
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 @dataclass(frozen=True)

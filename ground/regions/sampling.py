@@ -4,7 +4,7 @@ import numpy as np
 
 from ground.regions.penalty import Expansion
 from ground.regions.polynomials import Polynomials
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 _STAGES = 4  # in which the noise is raised
 _POLYNOMIAL_STEPS, _EXACT_STEPS = 8, 4

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ground.errors import InputError
 from ground.simulation.sensing import line_of_sight, sky_axes, unit
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 from onboard.mixture import Mixture
 
 __all__ = ["SearchRegion", "search_region"]

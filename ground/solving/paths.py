@@ -11,7 +11,7 @@ from ground.errors import InputError
 from ground.timescales import DAY_S, Floats
 from ground.timetext import parse_times
 from onboard import Status, move_solutions
-from onboard.dynamics import FINE_STEP_RAD, STATE, TRAJECTORY, position_at, seek, start_trajectory, velocity_at
+from onboard.maths.dynamics import FINE_STEP_RAD, STATE, TRAJECTORY, position_at, seek, start_trajectory, velocity_at
 
 MAX_TIMES = 100_000
 

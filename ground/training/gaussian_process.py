@@ -12,8 +12,8 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from ground.errors import InputError
-from onboard.artifact import MAX_FEATURES, MAX_OUTPUTS
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import MAX_FEATURES, MAX_OUTPUTS
 
 __all__ = ["GaussianProcess", "fit_gaussian_process"]
 

@@ -23,7 +23,7 @@ from ground.observations import Observations
 from ground.simulation import advance
 from ground.training.examples import Examples
 from onboard import Settings
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 STATE_REACH_S = 86400.0  # a listed state is propagated at most this far
 TLE_REACH_S = 7 * 86400.0

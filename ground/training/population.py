@@ -4,8 +4,8 @@ import numpy as np
 
 from ground.kepler import from_states
 from ground.training.examples import Examples
-from onboard.memory import Floats
-from onboard.training_range import MAX_STARTS, TRACK_INPUT
+from onboard.compiler.memory import Floats
+from onboard.inference.training_range import MAX_STARTS, TRACK_INPUT
 
 _ONE_START_SPREAD = 1.3  # of the true range over the range to the nominal sphere
 _SIGMA_MARGIN = 5.0  # the model sees noise only through the fit's covariance, so it carries well to other sensors

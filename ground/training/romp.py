@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 def comparable_group(strengths: Floats, step: int) -> NDArray[np.intp]:

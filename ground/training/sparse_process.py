@@ -18,10 +18,10 @@ from ground.training import wdr
 from ground.training.examples import Lessons
 from ground.training.expansion import Expansion
 from ground.training.gaussian_process import squared_exponential
-from onboard.artifact import Kernel
-from onboard.gaussian_process import MAX_TRACK_ATOMS, SHIFT_COUNT, factor_length
-from onboard.learned import LOG_SPREAD_LIMITS
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.estimator.learned import LOG_SPREAD_LIMITS
+from onboard.inference.artifact import Kernel
+from onboard.inference.gaussian_process import MAX_TRACK_ATOMS, SHIFT_COUNT, factor_length
 
 MOST_ATOMS = MAX_TRACK_ATOMS
 
@@ -75,7 +75,7 @@ def posterior_variance(mean: Expansion, lessons: Lessons) -> tuple[Floats, Float
 
 
 def noise_precisions(outputs: Floats, fades: Floats) -> Floats:
-    """(n, 2, 2): what each lesson says of the unfaded shifts, given raw outputs as `onboard.learned` applies them."""
+    """(n, 2, 2): what each lesson says of the unfaded shifts, given raw outputs as `onboard` applies them."""
     per_range, per_rate = np.exp(-np.clip(outputs[:, 2:4] * fades, *LOG_SPREAD_LIMITS)).T
     shear = outputs[:, 4] * fades.prod(axis=1)
     inverse_root = np.array([[per_range, np.zeros_like(shear)], [-shear * per_range * per_rate, per_rate]]) * fades.T

@@ -17,9 +17,9 @@ from ground.training.examples import SHORT_SHARE, Examples, Lessons, lessons_fro
 from ground.training.expansion import Expansion
 from ground.training.population import describe_population
 from onboard import Model
-from onboard.artifact import HEADER_BYTES, Kernel
-from onboard.memory import Floats
-from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT, TRACK_INPUT_BYTES
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import HEADER_BYTES, Kernel
+from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT, TRACK_INPUT_BYTES
 
 # A method is a module with MOST_ATOMS, `model_bytes` and `fit`, as `wdr` has them. Beside it, its usual budget.
 METHODS = {"wdr": ("ground.training.wdr", 16 * 1024), "gpr": ("ground.training.sparse_process", 64 * 1024)}

@@ -17,9 +17,9 @@ from ground.parallel import Workers
 from ground.training.examples import Lessons
 from ground.training.expansion import Expansion, kernel_values, mean_loss, tune
 from ground.training.romp import romp
-from onboard.artifact import Kernel
-from onboard.memory import Floats
-from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import Kernel
+from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 
 MOST_ATOMS = 512
 

@@ -1,16 +1,16 @@
 """Two model slots. An upload only ever writes the inactive one, so nothing that goes wrong can touch the other."""
 
-from onboard.byte_order import adopt
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, record_reader
 from onboard.flight.blocks import block_at, checksum, copy_block
 from onboard.flight.codec import report
 from onboard.flight.events import Event
 from onboard.flight.packets import DEFINITIONS, FIRST_APID, Kind, cell_type
 from onboard.flight.state import DURABLE, UNSEALED, Spare
 from onboard.flight.work import SEALED_BYTES_PER_UNIT, VALIDATED_BYTES_PER_UNIT
-from onboard.jit import compiled
-from onboard.loader import LoadStatus
-from onboard.memory import Bytes, Record, record_reader
-from onboard.training_range import is_track_model
+from onboard.inference.byte_order import adopt
+from onboard.inference.loader import LoadStatus
+from onboard.inference.training_range import is_track_model
 
 MODEL_START = 8  # in its slot, after the place of a block's seal
 STORED_MODELS_OFFSET = 2 * DURABLE.itemsize

@@ -4,8 +4,8 @@ A block starts with its seal and a count of its saves. The store has two places 
 write that is cut short spoils only the older copy.
 """
 
-from onboard.jit import compiled
-from onboard.memory import Record, layout, record_reader
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record, layout, record_reader
 
 BLOCK_FIELDS = (("seal", "i8"), ("saves", "i8"))
 _SEAL_BYTES = 8

@@ -4,6 +4,8 @@ A lone detection is a sighting. Two that an object could have made start a chain
 line opens a track. The rings overwrite their oldest entries.
 """
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record
 from onboard.flight.pool import feed, open_slot
 from onboard.flight.sightline import acceleration_sigma
 from onboard.flight.state import (
@@ -15,9 +17,7 @@ from onboard.flight.state import (
     sighting_record_at,
     slot_at,
 )
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record
-from onboard.vectors import Vector, add_scaled, dot, subtract, unit
+from onboard.maths.vectors import Vector, add_scaled, dot, subtract, unit
 
 GATE_CHI_SQUARE = 20.0  # on two degrees of freedom: a true detection falls outside once in 22,000
 SIGHTINGS_PER_DETECTION = 2

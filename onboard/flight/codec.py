@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, layout, record_reader
 from onboard.flight.events import Event
 from onboard.flight.packets import (
     CRC_BYTES,
@@ -15,8 +17,6 @@ from onboard.flight.packets import (
     Kind,
     cell_type,
 )
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, layout, record_reader
 
 BUFFER_BYTES = 1792  # of the input: holds the longest packet
 OUTPUT_BYTES = 1024  # the most telemetry of one cycle

@@ -7,6 +7,9 @@
 import zlib
 from enum import IntEnum
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record
+from onboard.estimator.workspace import workspace_bytes
 from onboard.flight.bank import STORED_MODELS_OFFSET, restore_models, sealed_bytes
 from onboard.flight.blocks import block_at, checksum, clear_block, copy_block, load_block
 from onboard.flight.candidates import SIGHTINGS_PER_DETECTION
@@ -36,12 +39,9 @@ from onboard.flight.state import (
 from onboard.flight.upkeep import begin_cycle, end_cycle, seal_and_save, stored_slot, watch_sensor
 from onboard.flight.uplink import receive
 from onboard.flight.work import LEAST_FREE_UNITS, SEALED_BYTES_PER_UNIT
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record
 from onboard.mixture.plane import MAX_MIXANDS
-from onboard.points import POINT
-from onboard.track import MAX_CAPACITY, MIN_CAPACITY, OBSERVER, TRACK, track_bytes
-from onboard.workspace import workspace_bytes
+from onboard.tracks.points import POINT
+from onboard.tracks.track import MAX_CAPACITY, MIN_CAPACITY, OBSERVER, TRACK, track_bytes
 
 STALLED = -1  # from `step`: do not kick the watchdog
 WATCHDOG_CYCLES = 3

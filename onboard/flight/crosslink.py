@@ -5,6 +5,8 @@ A match here is only a proposal, by geometry. The solver keeps it if the joint f
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record, record_reader
 from onboard.flight.blocks import block_at, copy_block
 from onboard.flight.codec import has_room, report, send
 from onboard.flight.events import Event
@@ -20,9 +22,7 @@ from onboard.flight.state import (
     shared_point_at,
     slot_at,
 )
-from onboard.jit import compiled
-from onboard.memory import Record, record_reader
-from onboard.vectors import Vector, add_scaled, cross, dot, store, subtract, vector
+from onboard.maths.vectors import Vector, add_scaled, cross, dot, store, subtract, vector
 
 SHARE_INTERVAL_S = 10.0
 PARTNER_OFFSET = TRACKLET_POINTS * SHARED_POINT_BYTES  # of the partner's points in an exchange

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, layout
 from onboard.flight.packets import TAG_BYTES
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, layout
 
 KEY_BYTES = 64  # one block; a shorter key is padded with zeros
 _BLOCK_BYTES = 64

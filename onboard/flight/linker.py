@@ -3,6 +3,8 @@
 import math
 
 from onboard.camera import rotate
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, record_reader
 from onboard.flight.candidates import GATE_CHI_SQUARE, NO_FRAME, SIGHTINGS_PER_DETECTION, link_sighting, sighting_at
 from onboard.flight.codec import report, unpack
 from onboard.flight.events import Event, Shedding
@@ -12,9 +14,7 @@ from onboard.flight.screening import FRAME_APID, admit_frame
 from onboard.flight.sightline import predict
 from onboard.flight.state import COMPUTER_BYTES, GATE_BYTES, RECENT_FRAMES, Phase, gate_record_at, slot_at
 from onboard.flight.work import COMPARISONS_PER_UNIT, TRACK_UPDATE_UNITS, afford, shed
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, record_reader
-from onboard.vectors import Vector, dot, store, subtract, unit, vector
+from onboard.maths.vectors import Vector, dot, store, subtract, unit, vector
 
 _WITNESSES = 3  # tracks that must all miss for the attitude to be suspected
 _WITNESS_AGE = 0.25  # of `coast_s`: a track unseen for longer may simply have left

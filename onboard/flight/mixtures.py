@@ -4,6 +4,8 @@ After a final orbit the job keeps its copy of the track, builds the mixture piec
 sends a packet for each mixand. Other orbits wait meanwhile. Once a final one has waited too long, the mixture is shed.
 """
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, record_reader
 from onboard.flight.codec import has_room, report, send
 from onboard.flight.computer import STALLED, is_sound, take_input
 from onboard.flight.events import Event, Shedding
@@ -12,10 +14,8 @@ from onboard.flight.solver import age_orbits, put_gaussian, work_on_orbit
 from onboard.flight.state import JOB_BYTES, computer_at, job_of, mixing_of, slot_at, workspace_of
 from onboard.flight.upkeep import end_cycle
 from onboard.flight.work import MIXTURE_PATIENCE, MIXTURE_PIECE_UNITS, shed
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, record_reader
 from onboard.mixture.build import begin_mixture, continue_mixture
-from onboard.track import track_at
+from onboard.tracks.track import track_at
 
 _mixand_at = record_reader(cell_type(DEFINITIONS[Kind.MIXAND].fields))
 

@@ -1,5 +1,7 @@
 """The fixed pool of tracks: opening, feeding, closing and evicting them."""
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record
 from onboard.flight.codec import report
 from onboard.flight.crosslink import share
 from onboard.flight.events import Event
@@ -14,10 +16,8 @@ from onboard.flight.state import (
     exchange_of,
     slot_at,
 )
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record
-from onboard.track import open_track, push, track_at
-from onboard.vectors import Vector
+from onboard.maths.vectors import Vector
+from onboard.tracks.track import open_track, push, track_at
 
 _EVICTABLE_AFTER = 0.2  # of `coast_s` without a detection
 _TRACK_NUMBERS = 1 << 32

@@ -2,14 +2,14 @@
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
 from onboard.flight.codec import NO_VALUE, report
 from onboard.flight.events import Event
 from onboard.flight.packets import FIRST_APID, SEQUENCE_COUNTS, Kind
 from onboard.flight.pool import close_unseen
 from onboard.flight.state import CYCLE_S, RECENT_FRAMES
-from onboard.jit import compiled
-from onboard.memory import Record
-from onboard.vectors import add, add_scaled, norm, store, subtract, vector
+from onboard.maths.vectors import add, add_scaled, norm, store, subtract, vector
 
 FRAME_APID = FIRST_APID + Kind.FRAME
 ADOPTION_CYCLES = 100  # a jumped clock that stays this long is followed

@@ -1,8 +1,8 @@
 """A Kalman filter on a line of sight, which tells the linker where to look. It needs no orbit."""
 
-from onboard.jit import compiled
-from onboard.memory import Record
-from onboard.vectors import Vector, add_scaled, unit
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.maths.vectors import Vector, add_scaled, unit
 
 # A line of sight changes no more slowly than a low observer goes round: about twice its mean motion.
 _SLOWEST_CHANGE_PER_S = 2e-3

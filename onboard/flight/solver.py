@@ -5,6 +5,9 @@ A job works on a copy of its track, so the track goes on growing while a refinem
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Floats, Record, record_reader
+from onboard.estimator.solve import resume_from, solve
 from onboard.flight.bank import active_span
 from onboard.flight.blocks import block_at, copy_block
 from onboard.flight.codec import has_room, report, send
@@ -36,13 +39,10 @@ from onboard.flight.work import (
     START_UNITS,
     shed,
 )
-from onboard.jit import compiled
-from onboard.memory import Bytes, Floats, Record, record_reader
+from onboard.inference.training_range import track_input
+from onboard.maths.vectors import store, unit, vector
 from onboard.records import SETTINGS, Stage, Status
-from onboard.solve import resume_from, solve
-from onboard.track import push, track_at
-from onboard.training_range import track_input
-from onboard.vectors import store, unit, vector
+from onboard.tracks.track import push, track_at
 
 _NO_SLICE = -1
 _LEAST_EVALUATIONS = 3  # fewer would make no progress

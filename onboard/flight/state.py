@@ -11,15 +11,15 @@ Each part between bars in the arena is a sealed block, and so is each slot.
 
 from enum import IntEnum
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record, layout, record_reader
+from onboard.estimator.workspace import workspace_at
 from onboard.flight.blocks import BLOCK_FIELDS
 from onboard.flight.codec import PORT
 from onboard.flight.hmac import HASHER, KEY_BYTES
 from onboard.flight.packets import DEFINITIONS, FRAME_DETECTIONS, TRACKLET_POINTS, Kind, cell_type
-from onboard.jit import compiled
-from onboard.memory import Record, layout, record_reader
 from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE
 from onboard.records import SETTINGS, SOLUTION
-from onboard.workspace import workspace_at
 
 MAX_TRACKS = 1024
 MAX_DETECTIONS = FRAME_DETECTIONS

@@ -1,5 +1,7 @@
 """The parts of every cycle that keep the computer sound: the scrub before the work, and the checkpoint after it."""
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, record_reader
 from onboard.flight.bank import MODEL_START, STORED_MODELS_OFFSET, scrub_models
 from onboard.flight.blocks import block_at, checksum, clear_block, flip_bit, load_block, save_block
 from onboard.flight.codec import NO_VALUE, report, send
@@ -18,8 +20,6 @@ from onboard.flight.state import (
     slot_at,
 )
 from onboard.flight.work import SEALED_BYTES_PER_UNIT
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, record_reader
 
 _housekeeping_at = record_reader(cell_type(DEFINITIONS[Kind.HOUSEKEEPING].fields))
 

@@ -2,6 +2,8 @@
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes, Record, record_reader
 from onboard.flight.bank import active_span, obey_bank
 from onboard.flight.blocks import block_at, save_block
 from onboard.flight.codec import BUFFER_BYTES, INCOMPLETE, crc16, packet_length, read_u16, report, unpack
@@ -23,8 +25,6 @@ from onboard.flight.pool import close_unseen
 from onboard.flight.screening import forget_time
 from onboard.flight.state import DURABLE_BYTES, RESTART
 from onboard.flight.work import RECEIVED_BYTES_PER_UNIT, SIGNATURE_UNITS, SIGNED_BYTES_PER_UNIT, shed
-from onboard.jit import compiled
-from onboard.memory import Bytes, Record, record_reader
 
 _PATIENCE_CYCLES = 5  # without a byte, after which half a packet is given up
 _APID_MASK = 0x7FF

@@ -1,9 +1,9 @@
 """The work budget. Costs are estimates in units of about 1,000 Cortex-M7 instructions, fixed so that runs repeat."""
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
 from onboard.flight.codec import report
 from onboard.flight.events import Event, Shedding
-from onboard.jit import compiled
-from onboard.memory import Record
 
 # How many of each thing one unit pays for.
 SEALED_BYTES_PER_UNIT = 500

@@ -2,10 +2,10 @@
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.jit import compiled
-from onboard.memory import Floats
-from onboard.vectors import add_scaled, dot, norm, position_of, scale, store_state, velocity_of
+from onboard.maths.vectors import add_scaled, dot, norm, position_of, scale, store_state, velocity_of
 
 CONSTRAINTS = 4
 DEFAULT_PERIAPSIS_MIN_KM = EARTH_RADIUS_KM + 100.0

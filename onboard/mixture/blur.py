@@ -6,9 +6,9 @@ true fit outward, so it is used in full only to find the usual blur, and is othe
 
 import math
 
-from onboard.jit import compiled
-from onboard.memory import Record
-from onboard.workspace import row_at
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.estimator.workspace import row_at
 
 _ALLOWANCE = math.log(2.0)  # of the variance
 

@@ -2,9 +2,12 @@
 
 import math
 
-from onboard.jit import compiled
-from onboard.linear import copy_six
-from onboard.memory import Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.estimator.noise import is_excessive
+from onboard.estimator.normal import forget_beliefs
+from onboard.estimator.residuals import evaluate
+from onboard.maths.linear import copy_six
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM, log_volume
 from onboard.mixture.blur import log_variance
 from onboard.mixture.cells import PATCHES, normalise, survey_patch
@@ -14,10 +17,7 @@ from onboard.mixture.plane import MAX_MIXANDS
 from onboard.mixture.plane_fit import begin_plane_fit, continue_plane_fit
 from onboard.mixture.records import STARTS
 from onboard.mixture.weak_plane import fit_grid_to_density, lay_grid, misses_a_rival
-from onboard.noise import is_excessive
-from onboard.normal import forget_beliefs
 from onboard.records import Stage, Status
-from onboard.residuals import evaluate
 
 _FINISHED, _FITTING_STARTS, _SURVEYING, _FITTING_PLANE = range(4)
 

@@ -7,17 +7,17 @@ the cell's Gaussian, so noise in the strong directions softens the region's edge
 
 import math
 
-from onboard.jit import compiled
-from onboard.linear import add_outer, copy_six, dot_six, invert
-from onboard.memory import Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.estimator.normal import solve_step
+from onboard.estimator.residuals import evaluate
+from onboard.estimator.workspace import RESIDUAL
+from onboard.maths.linear import add_outer, copy_six, dot_six, invert
 from onboard.mixture.admissible import CONSTRAINTS, violation_km
 from onboard.mixture.blur import blur_cost, log_variance
 from onboard.mixture.constrained_fit import add_line
 from onboard.mixture.plane import CELL_VARIANCE, GRID, mixand_density
 from onboard.mixture.weak_plane import place_of
-from onboard.normal import solve_step
-from onboard.residuals import evaluate
-from onboard.workspace import RESIDUAL
 
 _PATCH = 4  # cells on a side
 _ACROSS = GRID // _PATCH

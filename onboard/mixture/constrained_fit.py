@@ -2,19 +2,31 @@
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
-from onboard.jit import compiled
-from onboard.linear import copy_six
-from onboard.memory import Floats, Record
+from onboard.estimator.normal import believe, forget_beliefs, solve_step
+from onboard.estimator.residuals import evaluate
+from onboard.estimator.rows import point_of
+from onboard.estimator.workspace import RESIDUAL, Belief, row_at
+from onboard.maths.linear import copy_six
+from onboard.maths.vectors import (
+    across,
+    add,
+    add_scaled,
+    dot,
+    norm,
+    position_of,
+    scale,
+    store_state,
+    subtract,
+    unit,
+    vector,
+)
 from onboard.mixture.admissible import CONSTRAINTS, violation_km
 from onboard.mixture.blur import blur_cost, log_variance
 from onboard.mixture.records import STARTS
-from onboard.normal import believe, forget_beliefs, solve_step
-from onboard.residuals import evaluate
-from onboard.rows import point_of
-from onboard.track import point_at
-from onboard.vectors import across, add, add_scaled, dot, norm, position_of, scale, store_state, subtract, unit, vector
-from onboard.workspace import RESIDUAL, Belief, row_at
+from onboard.tracks.track import point_at
 
 _SOFTNESS = 0.03  # σρ over the gap between the radii: 519 km for the paper's example, where it chose 500
 _ITERATIONS = 40

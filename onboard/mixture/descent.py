@@ -5,8 +5,8 @@ Psiaki et al. take Newton steps, whose Hessian would need 48 KiB.
 
 import math
 
-from onboard.jit import compiled
-from onboard.memory import Floats, Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
 from onboard.mixture.plane import HISTORY, relative_cost
 
 _SHORTEST_STEP = 1e-5

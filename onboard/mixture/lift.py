@@ -1,8 +1,8 @@
 """To six dimensions: a mixand keeps its fitted shape in the plane, and takes the rest from its share of the cells."""
 
-from onboard.jit import compiled
-from onboard.linear import add_outer, dot_six
-from onboard.memory import Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.maths.linear import add_outer, dot_six
 from onboard.mixture.weak_plane import place_of
 
 _LEAST_WEIGHT = 1e-9

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from onboard.memory import Floats, allocate
+from onboard.compiler.memory import Floats, allocate
+from onboard.estimator.workspace import ROW_BYTES, WORKSPACE
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM
 from onboard.mixture.build import begin_mixture, continue_mixture
 from onboard.mixture.plane import MAX_MIXANDS
@@ -14,9 +15,8 @@ from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE, UPDATE_WORKSPACE
 from onboard.mixture.update import update_mixture
 from onboard.records import SOLUTION, Status
 from onboard.settings import Settings
-from onboard.track import TRACK
 from onboard.tracker import DEFAULT_SETTINGS, Tracker, move_solutions
-from onboard.workspace import ROW_BYTES, WORKSPACE
+from onboard.tracks.track import TRACK
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.jit import compiled
-from onboard.memory import Floats, Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
 from onboard.mixture.update import may_meet, update_mixture
 
 

@@ -5,8 +5,8 @@ Lengths are in cells, and cell (row, column) is centred on (x, y) = (column, row
 
 import math
 
-from onboard.jit import compiled
-from onboard.memory import Record, layout
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record, layout
 
 GRID = 40
 MAX_MIXANDS = 13

@@ -2,9 +2,9 @@
 
 import math
 
-from onboard.jit import compiled
-from onboard.linear import copy_six
-from onboard.memory import Record
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
+from onboard.maths.linear import copy_six
 from onboard.mixture.descent import begin_descent, descend
 from onboard.mixture.plane import (
     CELL_VARIANCE,

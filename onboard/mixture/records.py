@@ -1,7 +1,7 @@
 """The mixture, and the scratch memory that makes one."""
 
-from onboard.dynamics import TRAJECTORY
-from onboard.memory import layout, record_reader
+from onboard.compiler.memory import layout, record_reader
+from onboard.maths.dynamics import TRAJECTORY
 from onboard.mixture.plane import MAX_MIXANDS, PLANE_FIT
 
 STARTS = 17  # the fit without the radii, then two range rates at each of eight ranges

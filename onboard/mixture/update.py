@@ -6,14 +6,14 @@ the posterior of both tracks, and its integral times the region's volume is the 
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Record
 from onboard.constants import MU_KM3_S2
-from onboard.dynamics import FINE_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
-from onboard.jit import compiled
-from onboard.linear import add_outer, cholesky, copy_six, dot_six, solve_lower, solve_upper
-from onboard.memory import Record
+from onboard.estimator.transport import allow_for_forces
+from onboard.maths.dynamics import FINE_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
+from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six, solve_lower, solve_upper
+from onboard.maths.vectors import norm, position_of, store_state
 from onboard.records import Status
-from onboard.transport import allow_for_forces
-from onboard.vectors import norm, position_of, store_state
 
 _ITERATIONS = 10
 _GATE = 80.0  # chi-square of six degrees of freedom

@@ -2,13 +2,13 @@
 
 import math
 
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
-from onboard.elements import inverse_axis
-from onboard.jit import compiled
-from onboard.memory import Floats, Record
+from onboard.maths.elements import inverse_axis
+from onboard.maths.vectors import norm, position_of, subtract, vector, velocity_of
 from onboard.mixture.plane import GRID
 from onboard.mixture.records import STARTS
-from onboard.vectors import norm, position_of, subtract, vector, velocity_of
 
 _RIVAL_COST = 9.0  # a fit within this chi-square of the best may be the true one
 _EQUAL_COST = 4.0

@@ -6,9 +6,9 @@ import pytest
 from ground.export.artifact import ModelParts, pack
 from ground.radio.bags import Bags
 from onboard import ModelError
-from onboard.artifact import InputMap, Kernel, OutputMap
-from onboard.bag import POINT, Quantity
-from onboard.bag_layout import BAG_INPUT, PASS, Channel
+from onboard.inference.artifact import InputMap, Kernel, OutputMap
+from onboard.inference.bag import POINT, Quantity
+from onboard.inference.bag_layout import BAG_INPUT, PASS, Channel
 
 SIGMA_KM, STATION, KNOTS = 2.0, 3, 11
 

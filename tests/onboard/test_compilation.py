@@ -9,9 +9,9 @@ import pytest
 from numba.core.errors import NumbaError
 
 import onboard
-from onboard.jit import compiled
+from onboard.compiler.jit import compiled
 
-CALLER = "from onboard.elements import inverse_axis; print(inverse_axis((4.0, 0.0, 0.0), (0.0, 0.0, 0.0)))"
+CALLER = "from onboard.maths.elements import inverse_axis; print(inverse_axis((4.0, 0.0, 0.0), (0.0, 0.0, 0.0)))"
 
 
 def run(code, folder, **environment):
@@ -35,7 +35,7 @@ def test_the_cache_is_used_survives_damage_and_notices_a_callee_in_another_file(
     for file in cache.glob("*/*"):
         file.write_bytes(file.read_bytes()[:-9])
     assert run(code, copy, SHORTARC_CACHE=str(cache)).split() == ["0.5", "0"]
-    vectors = copy / "onboard" / "vectors.py"
+    vectors = copy / "onboard" / "maths" / "vectors.py"
     vectors.write_text(vectors.read_text().replace("return math.sqrt(dot(a, a))", "return 2.0 * math.sqrt(dot(a, a))"))
     assert run(code, copy, SHORTARC_CACHE=str(cache)).split() == ["0.25", "0"]
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ground.export.artifact import ModelParts, pack, unpack
-from onboard.artifact import InputMap, Kernel, OutputMap
-from onboard.expansion import evaluate_expansion
-from onboard.exponential import squared_exponential_in_place
+from onboard.inference.artifact import InputMap, Kernel, OutputMap
+from onboard.inference.expansion import evaluate_expansion
+from onboard.maths.exponential import squared_exponential_in_place
 
 KERNELS = {
     Kernel.CAUCHY: lambda atoms, x: 1 / (1 + np.sum((atoms - x) ** 2, axis=1)),

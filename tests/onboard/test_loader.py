@@ -8,9 +8,9 @@ import pytest
 
 from ground.export.artifact import pack, unpack
 from onboard import Model, ModelError, Stage, Status, Tracker, load_model, shipped_models
-from onboard.artifact import CHECKSUM_START, HEADER
-from onboard.crc import crc32
-from onboard.loader import LoadStatus, validate
+from onboard.inference.artifact import CHECKSUM_START, HEADER
+from onboard.inference.loader import LoadStatus, validate
+from onboard.maths.crc import crc32
 
 VERSION_1 = Path(__file__).with_name("model-v1.sarc")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from onboard import ARCSEC, SAMPLE, PushResult, Settings, Stage, Status, Tracker, load_model, solve_arcs
-from onboard.embedding import EMBEDDING, embed
-from onboard.memory import allocate
+from onboard.compiler.memory import allocate
+from onboard.tracks.embedding import EMBEDDING, embed
 
 
 def push_each(tracker, samples):

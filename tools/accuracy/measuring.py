@@ -16,8 +16,8 @@ from ground.papers.feng.experiment import AUTOREGRESSIVE, MOVING_AVERAGE
 from ground.parallel import Workers
 from ground.simulation import Scenario, Simulation, load_scenario, simulate
 from onboard import Stage, load_model
-from onboard.cache import cache_root
-from onboard.memory import Floats
+from onboard.compiler.cache import cache_root
+from onboard.compiler.memory import Floats
 
 UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
 

@@ -62,7 +62,7 @@ def _is_hot(function: Any) -> bool:
     """Whether the estimator called it, and it is marked as a hot loop or uses explicit vectors."""
     source = function.py_func
     homes = {getattr(source.__globals__.get(name), "__module__", None) for name in source.__code__.co_names}
-    meant_to_vectorise = "reassoc" in function.targetoptions["fastmath"] or "onboard.lanes" in homes
+    meant_to_vectorise = "reassoc" in function.targetoptions["fastmath"] or "onboard.compiler.lanes" in homes
     return meant_to_vectorise and bool(function.callee.signatures)
 
 

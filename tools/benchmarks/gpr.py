@@ -19,9 +19,9 @@ from ground.papers.schwab import cases
 from ground.simulation import load_scenario, simulate
 from ground.training.gaussian_process import fit_gaussian_process
 from onboard import Model, Regressor, load_model
-from onboard.artifact import InputMap
-from onboard.learned import RANGE_FADE, RATE_FADE
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.estimator.learned import RANGE_FADE, RATE_FADE
+from onboard.inference.artifact import InputMap
 from tools.benchmarks.timing import best_seconds
 
 SIZES = (128, 256, 512, 1500)

@@ -11,7 +11,7 @@ from ground.evaluation import cramer_rao
 from ground.evaluation.scoring import matching_settings, solve_simulation
 from ground.simulation import Simulation
 from onboard import Model, Stage, load_model, solve_arcs
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 from tools.benchmarks import orekit_peer, scipy_peer
 from tools.benchmarks.peer_input import peer_arcs
 from tools.benchmarks.timing import best_seconds

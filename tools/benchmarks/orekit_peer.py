@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 SOURCE = Path(__file__).with_name("OrekitPeer.java")
 WARM_UP_FITS = 2500  # Java's optimising compiler was still halving the time after 1,000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ground.simulation import Simulation
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 GEO_RADIUS_KM = 42_164.0
 

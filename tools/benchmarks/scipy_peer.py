@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import least_squares
 
+from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S, MU_KM3_S2
-from onboard.memory import Floats
 from tools.benchmarks.peer_input import DIRECTION, GEO_RADIUS_KM, OBSERVER, RANGE_GUESS, SIGMA, TIME
 
 SCALES = np.array([1.0] * 3 + [1e-3] * 3)  # km and km/s

@@ -9,7 +9,7 @@ from ground.evaluation.scoring import matching_settings
 from ground.simulation import Simulation
 from onboard import SAMPLE, SOLUTION, Stage, Tracker, load_model
 from onboard.arena import FIT, solve_many
-from onboard.memory import allocate
+from onboard.compiler.memory import allocate
 from tools.benchmarks.timing import best_seconds
 
 REPEATS = 50  # of an estimate in one compiled call, so that Python's share of the time is slight

@@ -5,8 +5,8 @@ import mmap
 
 import numpy as np
 
-from onboard.jit import compiled
-from onboard.memory import Bytes
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Bytes
 
 _NO_ACCESS = 0
 _FLOATS = (0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, 1e-30, 1e-9, 1e9, 1e29, -1e29, 1e308, np.inf, -np.inf, np.nan)

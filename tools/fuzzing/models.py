@@ -11,11 +11,11 @@ from ground.export.gaussian_process import pack_gaussian_process
 from ground.simulation import load_scenario, simulate
 from ground.training.gaussian_process import condition
 from onboard import Model, ModelError, Regressor, Stage, Status, load_model, solve_arcs
-from onboard import bag as bags
-from onboard.artifact import CHECKSUM_START, HEADER, InputMap, Kernel, OutputMap, Section
-from onboard.bag_layout import BAG_INPUT, PASS, POINT_FEATURE_COUNT
-from onboard.gaussian_process import factor_length
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference import bag as bags
+from onboard.inference.artifact import CHECKSUM_START, HEADER, InputMap, Kernel, OutputMap, Section
+from onboard.inference.bag_layout import BAG_INPUT, PASS, POINT_FEATURE_COUNT
+from onboard.inference.gaussian_process import factor_length
 from tools.fuzzing.memory import awkward_float, awkward_integer, guarded, placed_at_end
 
 _ATOMS = 9  # few, so that a change often lands on something that is checked

@@ -12,7 +12,7 @@ from firmware_sim.config import FlightConfig
 from firmware_sim.links import Computer
 from firmware_sim.packets import Decoder, Packet
 from firmware_sim.recording import read_pairs
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 TOLERANCE_SIGMAS = 0.01
 

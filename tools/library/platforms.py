@@ -19,7 +19,7 @@ from firmware_sim.links import Computer
 from ground.arcs import Arcs
 from ground.export.library import write_library
 from onboard import SAMPLE, SOLUTION, Settings, Stage
-from onboard.loader import LoadStatus
+from onboard.inference.loader import LoadStatus
 from onboard.records import SETTINGS
 
 BOARD = "cortex-m7"

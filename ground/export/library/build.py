@@ -17,7 +17,7 @@ from ground.export.library import archive
 from ground.export.library.lowering import lower
 from ground.export.library.targets import TARGETS
 from ground.files import write_whole
-from onboard import cache
+from onboard.compiler import cache
 
 _HERE = Path(__file__).parent
 _DIGEST_BYTES = hashlib.sha256().digest_size

@@ -50,7 +50,7 @@ def _divert_numba() -> list[llvm.ModuleRef]:
 
 
 def _readable(name: str) -> str:
-    """`onboard.track.push` for its mangled name, for link maps and debuggers. LLVM numbers those that clash."""
+    """`onboard.tracks.track.push` for its mangled name, for link maps and debuggers. LLVM numbers those that clash."""
     parts, rest = [], name.removeprefix("_ZN")
     while length := re.match(r"\d+", rest):
         stop = length.end() + int(length[0])

@@ -16,11 +16,11 @@ from ground.export.library.entries import ENTRIES, Entry, Number, Parameter, Spa
 from ground.export.library.targets import TARGETS
 from onboard import records
 from onboard.c_interface import ARENA, Error
+from onboard.estimator.workspace import ROW_BYTES, WORKSPACE_HEADER_BYTES
 from onboard.flight import codec, computer, state
-from onboard.loader import LoadStatus
-from onboard.points import POINT_BYTES
-from onboard.track import TRACK_HEADER_BYTES
-from onboard.workspace import ROW_BYTES, WORKSPACE_HEADER_BYTES
+from onboard.inference.loader import LoadStatus
+from onboard.tracks.points import POINT_BYTES
+from onboard.tracks.track import TRACK_HEADER_BYTES
 
 _WIDTH = 120
 _C_TYPES = {"f8": "double", "i8": "int64_t", "i4": "int32_t", "u1": "uint8_t"}

@@ -12,7 +12,7 @@ from ground.papers.feng.sparse import sparsified
 from ground.simulation import Simulation, load_scenario, simulate
 from ground.simulation.scenario import Noise, Range
 from onboard import SOLUTION, Model, Stage, move_solutions
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 UNSEEN_STREAM = 0xFE << 64  # added to the seed, so that these are never a model's training arcs
 

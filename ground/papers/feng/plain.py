@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ground.arcs import Arcs
 from ground.export.artifact import ModelParts, pack
 from ground.parallel import Workers
-from onboard.artifact import InputMap, Kernel, OutputMap
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.artifact import InputMap, Kernel, OutputMap
 from onboard.model import Model
 
 Indices = NDArray[np.int64]
@@ -91,7 +91,7 @@ class PlainModel:
         return self.intercepts + means @ self.coefficients
 
     def artifact(self) -> Model:
-        """For `onboard.expansion`. The outer kernel is linear, so a bag's state is the mean of its rows' outputs."""
+        """For `onboard`. The outer kernel is linear, so a bag's state is the mean of its rows' outputs."""
         used, scale = self.coefficients.any(axis=1), self.embedding.scale
         arrays = 0 * scale, scale, self.embedding.landmarks[used] * scale, self.coefficients[used], self.intercepts
         centres, weights, atoms, coefficients, intercepts = (array[None] for array in arrays)

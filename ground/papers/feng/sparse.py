@@ -6,7 +6,7 @@ import numpy as np
 
 from ground.papers.feng.plain import Indices, PlainModel
 from ground.training.romp import comparable_group
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 ISOMETRY_CONSTANT = 0.5  # their δ, which they do not give
 SPANNED = 1e-9  # an atom with less than this share of its length outside the support adds only rounding

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from ground.frames import Site
 from ground.timetext import parse_time
+from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, MU_KM3_S2
-from onboard.memory import Floats
 from onboard.records import SAMPLE
 
 TEIDE = Site(28.30, -16.51, 2390.0)

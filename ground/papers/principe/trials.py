@@ -11,7 +11,7 @@ from ground.regions.boundaries import plane_boundary
 from ground.regions.least_squares import Angles, control_value, fit_angles
 from ground.regions.penalty import Expansion
 from onboard import Settings
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 LEVEL, ORDER = 0.95, 4
 REGIONS = "order 2", "order 4 of the cost", "order 4 of the residuals", "exact cost"

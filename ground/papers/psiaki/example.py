@@ -11,8 +11,8 @@ from ground import kepler
 from ground.frames import EARTH_RATE_RAD_S
 from ground.regions.least_squares import Angles
 from ground.simulation import sensing
+from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.memory import Floats
 from onboard.records import SAMPLE
 from onboard.settings import Settings
 

@@ -6,7 +6,7 @@ length scale for each input cannot single out.
 
 import numpy as np
 
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 
 def path_features(inputs: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ground.papers.schwab import published
 from ground.papers.schwab.cases import CASES, INPUT_SIGMAS, Sightings, draw
 from ground.papers.schwab.path_features import path_features
 from ground.training.gaussian_process import fit_gaussian_process
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 from onboard.regressor import Regressor
 
 TRAINING_POINTS = 1500

@@ -10,8 +10,8 @@ from ground.radio.priors import gcrf_states
 from ground.radio.recording import Recording, View, differences
 from ground.radio.scenario import Noise
 from ground.radio.simulation import Case
-from onboard.bag import Quantity
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
+from onboard.inference.bag import Quantity
 
 _SPACING_S = 600.0
 _EDIT_SIGMAS = 6.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground.radio.regression import regress
 from ground.radio.simulation import Case
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 _POINTS, _ATOMS = 4000, 400
 

@@ -13,9 +13,9 @@ from ground.radio.priors import Deployment, ElementPrior, Range, Release
 from ground.radio.recording import Station
 from ground.radio.scenario import Carrier, Noise, RadioScenario, Watch
 from ground.timetext import parse_time
-from onboard.bag import Quantity
+from onboard.compiler.memory import Floats
 from onboard.constants import EARTH_RADIUS_KM
-from onboard.memory import Floats
+from onboard.inference.bag import Quantity
 
 HOUR_S = 3600.0
 ANN_ARBOR = Station("Ann Arbor", Site(42.29, -83.71, 270.0))

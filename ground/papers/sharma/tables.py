@@ -23,7 +23,7 @@ from ground.radio.simulation import Case, Simulator
 from ground.radio.solving import solve_recording
 from ground.radio.training import score, train_radio_model
 from onboard import Status
-from onboard.memory import Floats
+from onboard.compiler.memory import Floats
 
 _BASELINE_ORBITS = 500
 

@@ -67,9 +67,7 @@ def test_a_tle_is_matched_by_number_and_only_near_its_epoch(observed, tmp_path):
     samples = np.zeros(3, SAMPLE)
     samples["time_s"] = tle.epoch_s + np.array([100, 100, 30 * 86400])
     arcs = Arcs(samples, np.arange(4), ["123", "124", "00123"])
-    examples = examples_from(
-        replace(read_observations(observed[0]), arcs=arcs), [tmp_path / "known.tle"]
-    )
+    examples = examples_from(replace(read_observations(observed[0]), arcs=arcs), [tmp_path / "known.tle"])
     assert examples.arcs.names == ["123"]
     np.testing.assert_allclose(examples.states, tle.states([tle.epoch_s + 100]))
 

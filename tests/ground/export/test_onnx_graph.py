@@ -13,8 +13,8 @@ from ground.papers.schwab import cases
 from ground.simulation import load_scenario, simulate
 from ground.training.gaussian_process import fit_gaussian_process
 from onboard import Regressor, Stage, load_model, solve_arcs
-from onboard.artifact import InputMap, Kernel, OutputMap
-from onboard.expansion import evaluate_expansion
+from onboard.inference.artifact import InputMap, Kernel, OutputMap
+from onboard.inference.expansion import evaluate_expansion
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime

@@ -8,7 +8,7 @@ from ground.papers.feng.plain import Bags, Embedding, fit_folds, folds
 from ground.papers.feng.sparse import rip_romp, sparsified
 from ground.parallel import ONE_CORE
 from ground.simulation import load_scenario, simulate
-from onboard.expansion import evaluate_expansion
+from onboard.inference.expansion import evaluate_expansion
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from ground.formats.options import ReadOptions
 from ground.frames import Site
 from ground.radio import read_recordings
 from ground.timetext import parse_time
-from onboard.bag import Quantity
+from onboard.inference.bag import Quantity
 
 SITE = Site(52.0, 4.37, 10.0)
 NOON_S = parse_time("2026-03-01T12:00:00Z")

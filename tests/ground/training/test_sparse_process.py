@@ -12,9 +12,9 @@ from ground.training.expansion import Expansion
 from ground.training.gaussian_process import squared_exponential
 from ground.training.sparse_process import JITTER, noise_precisions, posterior_variance
 from onboard import ModelError, Regressor, load_model
-from onboard.artifact import Kernel, Section
-from onboard.learned import RANGE_FADE, RATE_FADE
-from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT
+from onboard.estimator.learned import RANGE_FADE, RATE_FADE
+from onboard.inference.artifact import Kernel, Section
+from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 
 FADES = [RANGE_FADE, RATE_FADE]
 

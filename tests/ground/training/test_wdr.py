@@ -9,8 +9,8 @@ from ground.training import train
 from ground.training.examples import Lessons
 from ground.training.expansion import Expansion, correction_loss, mean_loss, tune
 from ground.training.romp import romp
-from onboard.artifact import Kernel
-from onboard.training_range import CORRECTION_COUNT, FEATURE_COUNT
+from onboard.inference.artifact import Kernel
+from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 
 
 def test_romp_recovers_a_shared_sparse_support():

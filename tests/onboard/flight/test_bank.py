@@ -13,7 +13,7 @@ from onboard.flight.blocks import checksum
 from onboard.flight.events import Injection
 from onboard.flight.hmac import HASHER, KEY_BYTES, has_valid_tag
 from onboard.flight.state import COMPUTER
-from onboard.loader import LoadStatus
+from onboard.inference.loader import LoadStatus
 from tests.onboard.flight.rig import CONFIG, Rig
 from tools.fuzzing.models import sound_models
 

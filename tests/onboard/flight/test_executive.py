@@ -7,10 +7,10 @@ from firmware_sim.computer import FlightComputer, allocation_count
 from firmware_sim.config import FlightConfig
 from firmware_sim.errors import FlightError
 from firmware_sim.packets import Decoder, Kind, covariance_of
+from onboard.compiler.memory import allocate
 from onboard.flight import computer as flight
 from onboard.flight.events import Injection, Shedding
 from onboard.flight.state import COMPUTER
-from onboard.memory import allocate
 from onboard.mixture import Mixture
 from tests.onboard.flight.rig import CONFIG, SIGMA_RAD, START_S, Rig, chi_square, truth
 

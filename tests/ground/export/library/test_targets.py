@@ -16,8 +16,8 @@ from ground.export.library import TARGETS
 from ground.flight import FlyOptions, fly
 from ground.simulation import load_scenario, simulate
 from onboard import Model, ModelError, Settings, Stage, Status, load_model
-from onboard.artifact import CHECKSUM_START, HEADER, InputMap, Kernel, OutputMap
-from onboard.loader import LoadStatus
+from onboard.inference.artifact import CHECKSUM_START, HEADER, InputMap, Kernel, OutputMap
+from onboard.inference.loader import LoadStatus
 from tools.library.agreement import compare_flight, compare_solutions, recorded_config
 
 every_target = pytest.mark.parametrize("target", TARGETS)

@@ -1,0 +1,1 @@
+"""How the numba source is compiled, and the types that compiled code works with."""

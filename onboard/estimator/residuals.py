@@ -1,0 +1,199 @@
+"""The measurement model: a state's residuals on a track's rows, and their normal equations."""
+
+import math
+
+from onboard.compiler.jit import compiled, compiled_hot_loop
+from onboard.compiler.lanes import save
+from onboard.compiler.memory import Floats, Record
+from onboard.constants import MU_KM3_S2
+from onboard.estimator.normal import add_line, add_priors
+from onboard.estimator.rows import point_of, same_observer
+from onboard.estimator.workspace import (
+    BIAS_EAST,
+    BIAS_NORTH,
+    CLOCK,
+    LINE_WIDTH,
+    RESIDUAL,
+    WHITENING_DEPTH,
+    Belief,
+    row_at,
+)
+from onboard.maths.dynamics import (
+    FIT_STEP_RAD,
+    STATE,
+    position_at,
+    position_slopes,
+    seek,
+    start_trajectory,
+    velocity_at,
+)
+from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
+
+BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
+
+
+@compiled
+def evaluate(track: Record, work: Record, state: Floats) -> float:
+    """The cost of a state at `work.epoch_s`, prior included; infinite if the orbit cannot be followed.
+
+    Fills `work.gram`, `work.misfit` and the residuals of the rows in the window.
+    """
+    work.evaluations += 1
+    work.fitted_rows = 0
+    for row_index in range(LINE_WIDTH):
+        for column in range(LINE_WIDTH):
+            work.gram[row_index, column] = 0.0
+    start_trajectory(work.trajectory, state, work.epoch_s, FIT_STEP_RAD)
+    constant_errors = work.settings.bias_rad > 0.0 or work.settings.clock_sigma_s > 0.0
+    chain_start, chain_length = 0, 0
+    for index in range(work.row_count):
+        row, point = row_at(work, index), point_of(track, work, index)
+        if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
+            if not seek(work.trajectory, point.time_s):
+                return math.inf
+            _measure(track, work, row, point)
+            _weigh(work, row, chain_length)
+            _accumulate(work, constant_errors)
+            work.fitted_rows += row.trust > 0.0
+            chain_length += 1
+        if not same_observer(track, work, index, index + 1):
+            if constant_errors:
+                _eliminate_constant_errors(work, chain_start, index + 1)
+            chain_start, chain_length = index + 1, 0
+    work.misfit = work.gram[RESIDUAL, RESIDUAL]
+    add_priors(work, state)
+    return work.gram[RESIDUAL, RESIDUAL] if work.gram[RESIDUAL, RESIDUAL] < math.inf else math.inf
+
+
+@compiled_hot_loop
+def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
+    """Write a row's east and north lines, in units of its stated noise."""
+    position, velocity = position_at(work.trajectory, STATE), velocity_at(work.trajectory, STATE)
+    observer = vector(point.observer_km)
+    sight = subtract(position, observer)
+    sight = add_scaled(sight, velocity, -norm(sight) * track.embedding.light_time_s_km)
+    relative_velocity = subtract(velocity, vector(row.observer_velocity))
+    inverse_square = 1.0 / dot(sight, sight)
+    model_variance = 0.0
+    if point.count > 1:
+        # A mean of directions points at the mean position, less the covariance of range and direction.
+        spread_s2 = float(point.time_variance_s2)
+        sweep = add_scaled(relative_velocity, sight, -dot(relative_velocity, sight) * inverse_square)
+        skew = scale(sweep, spread_s2 * dot(relative_velocity, sight) * inverse_square)
+        radius_km = norm(position)
+        sight = subtract(add_scaled(sight, position, -0.5 * spread_s2 * MU_KM3_S2 / radius_km**3), skew)
+        # The next term of that series, which matters only when the store is too small for the arc.
+        turn_rate2 = dot(relative_velocity, relative_velocity) * inverse_square
+        turn_rate2 += norm(vector(row.observer_velocity)) ** 2 / max(dot(observer, observer), 1.0)
+        model_variance = dot(skew, skew) * inverse_square * (2.0 * spread_s2 * turn_rate2) ** 2
+        swept_rad2 = 1.0 - dot(vector(point.direction), vector(point.direction))  # large only on a very close pass
+        model_variance += (3.0 * swept_rad2**2) ** 2
+        inverse_square = 1.0 / dot(sight, sight)
+    # At no range the observer's position noise would explain any angle, so a fit may not gain by closing in.
+    noise_km2 = track.embedding.position_variance_km2 / point.count
+    nearest_km = 0.5 * work.prior_mean[Belief.RANGE.value]
+    if work.prior_weight[Belief.VOLUME.value] == 0.0:  # with no model, the range that it started from may be far out
+        nearest_km = min(nearest_km, BESIDE * work.settings.position_sigma_km)
+    clear = inverse_square * nearest_km**2 < 1.0
+    position_variance = noise_km2 * (inverse_square if clear else 1.0 / nearest_km**2)
+    inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)
+    per_sigma, per_range = math.sqrt(inverse_variance), math.sqrt(inverse_square)
+    row.sigma_rad = 1.0 / per_sigma
+    row.white_share = (position_variance + model_variance) * inverse_variance
+
+    predicted, measured = scale(sight, per_range), unit(vector(point.direction))
+    east = (row.east[0], row.east[1], 0.0)
+    north = cross(measured, east)
+    # The stereographic stretch keeps the opposite direction from fitting.
+    gain = per_sigma * 2.0 / max(1.0 + dot(predicted, measured), 1e-9)
+    east_miss, north_miss = dot(east, predicted), dot(north, predicted)
+    # Noise in the observer's position shrinks with range; leaving that out of the slope would push the range out.
+    angular_share = 1.0 - position_variance * inverse_variance if clear else 1.0
+    by_east = scale(add_scaled(east, predicted, -east_miss * angular_share), gain * per_range)
+    by_north = scale(add_scaled(north, predicted, -north_miss * angular_share), gain * per_range)
+    lines = work.lines
+    x, y, z = (
+        position_slopes(work.trajectory, 0),
+        position_slopes(work.trajectory, 1),
+        position_slopes(work.trajectory, 2),
+    )
+    save(lines[0], x * by_east[0] + y * by_east[1] + z * by_east[2])
+    save(lines[1], x * by_north[0] + y * by_north[1] + z * by_north[2])
+    lines[0, RESIDUAL], lines[1, RESIDUAL] = -gain * east_miss, -gain * north_miss
+    row.residual[0], row.residual[1] = lines[0, RESIDUAL], lines[1, RESIDUAL]
+    sweep = across(relative_velocity, predicted)
+    row.rate[0], row.rate[1] = dot(by_east, sweep), dot(by_north, sweep)
+    lines[0, BIAS_EAST] = lines[1, BIAS_NORTH] = work.settings.bias_rad * per_sigma
+    lines[0, BIAS_NORTH] = lines[1, BIAS_EAST] = 0.0
+    lines[0, CLOCK], lines[1, CLOCK] = (
+        work.settings.clock_sigma_s * row.rate[0],
+        work.settings.clock_sigma_s * row.rate[1],
+    )
+
+
+@compiled
+def track_direction(row: Record) -> tuple[float, float]:
+    """The east and north parts of the unit vector along the track."""
+    speed = math.sqrt(float(row.rate[0]) ** 2 + float(row.rate[1]) ** 2)
+    return (row.rate[0] / speed, row.rate[1] / speed) if speed > 0.0 else (1.0, 0.0)
+
+
+@compiled
+def _weigh(work: Record, row: Record, chain_length: int) -> None:
+    """Apply the measured noise along and across the track, then the row's trust or its whitening."""
+    lines = work.lines
+    if work.noise_scale[0] != 1.0 or work.noise_scale[1] != 1.0:
+        east, north = track_direction(row)
+        along_gain, across_gain = 1.0 / work.noise_scale[0], 1.0 / work.noise_scale[1]
+        for column in range(LINE_WIDTH):  # and back to east and north, in which the noise is correlated
+            along = (east * lines[0, column] + north * lines[1, column]) * along_gain
+            aside = (east * lines[1, column] - north * lines[0, column]) * across_gain
+            lines[0, column], lines[1, column] = east * along - north * aside, north * along + east * aside
+    if work.correlated:
+        history = work.scratch  # a ring of the latest lines
+        for axis in range(2):
+            for column in range(LINE_WIDTH):
+                slot = (axis * LINE_WIDTH + column) * (WHITENING_DEPTH + 1)
+                history[slot + chain_length % (WHITENING_DEPTH + 1)] = lines[axis, column]
+                whitened = 0.0
+                for lag in range(min(chain_length, WHITENING_DEPTH) + 1):
+                    whitened += row.whitening[lag] * history[slot + (chain_length - lag) % (WHITENING_DEPTH + 1)]
+                lines[axis, column] = whitened if row.trust > 0.0 else 0.0
+    elif row.trust != 1.0:
+        for axis in range(2):
+            for column in range(LINE_WIDTH):
+                lines[axis, column] *= row.trust
+
+
+@compiled_hot_loop
+def _accumulate(work: Record, constant_errors: bool) -> None:
+    lines, gram = work.lines, work.gram
+    add_line(work, lines[0])
+    add_line(work, lines[1])
+    if constant_errors:
+        for row in range(RESIDUAL + 1, LINE_WIDTH):
+            for column in range(row + 1):
+                gram[row, column] += lines[0, row] * lines[0, column] + lines[1, row] * lines[1, column]
+
+
+@compiled
+def _eliminate_constant_errors(work: Record, first_row: int, end_row: int) -> None:
+    """Marginalise one observer's biases and clock, each with a unit prior, and take them out of its residuals."""
+    gram = work.gram
+    for pivot in range(CLOCK, RESIDUAL, -1):
+        gram[pivot, pivot] += 1.0
+        for row in range(pivot):
+            share = gram[pivot, row] / gram[pivot, pivot]
+            for column in range(row + 1):
+                gram[row, column] -= share * gram[pivot, column]
+    east = gram[BIAS_EAST, RESIDUAL] / gram[BIAS_EAST, BIAS_EAST]
+    north = (gram[BIAS_NORTH, RESIDUAL] - gram[BIAS_NORTH, BIAS_EAST] * east) / gram[BIAS_NORTH, BIAS_NORTH]
+    clock = gram[CLOCK, RESIDUAL] - gram[CLOCK, BIAS_EAST] * east - gram[CLOCK, BIAS_NORTH] * north
+    clock_s = work.settings.clock_sigma_s * clock / gram[CLOCK, CLOCK]
+    for index in range(first_row, end_row):
+        fitted = row_at(work, index)
+        fitted.residual[0] -= work.settings.bias_rad * east / fitted.sigma_rad + clock_s * fitted.rate[0]
+        fitted.residual[1] -= work.settings.bias_rad * north / fitted.sigma_rad + clock_s * fitted.rate[1]
+    for row in range(RESIDUAL + 1, LINE_WIDTH):
+        for column in range(LINE_WIDTH):
+            gram[row, column] = 0.0

@@ -1,0 +1,188 @@
+"""Starting orbits with no model: a scan over the range of one central sample.
+
+At each range the position is fixed, and a linear fit to a few other samples gives the velocity. Every dip in the
+misfit is kept, since a short arc can have several orbits through it.
+"""
+
+import math
+
+from onboard.compiler.jit import compiled, compiled_hot_loop
+from onboard.compiler.memory import Floats, Record, layout, record_reader
+from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
+from onboard.estimator.rows import point_of
+from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, SCRATCH_OFFSET
+from onboard.maths.linear import copy_six
+from onboard.maths.vectors import across, add, add_scaled, cross, dot, scale, store, store_state, subtract, unit, vector
+
+PASS_RADIUS_S = 600.0  # samples this near the centre are fitted first
+
+_NEAREST_KM, _RANGE_RATIO, _RANGE_COUNT = 30.0, 1.28, 40  # out to 450,000 km
+_PICKS = 8
+_CENTRE_CANDIDATES = 16
+_STILL_POSSIBLE = 25.0  # a misfit this far above the least
+_BROAD = _RANGE_RATIO**3.5  # three nodes or more
+
+_SCAN = layout(
+    ("time_s", "f8", (_PICKS,)),
+    ("weight", "f8", (_PICKS,)),
+    ("direction", "f8", (_PICKS, 3)),
+    ("observer_km", "f8", (_PICKS, 3)),
+    ("centre_direction", "f8", (3,)),
+    ("cost", "f8", (_RANGE_COUNT,)),
+    ("count", "i8"),
+)
+_scan_at = record_reader(_SCAN)
+
+
+@compiled
+def keep_root(roots: Floats, state: Floats, cost: float) -> None:
+    """Keep the cheapest few states, cheapest first. Empty places have infinite cost."""
+    for place in range(MAX_ROOTS - 1, -1, -1):
+        if cost < roots[place, ROOT_COST]:
+            if place + 1 < MAX_ROOTS:
+                copy_six(roots[place + 1], roots[place])
+                roots[place + 1, ROOT_COST] = roots[place, ROOT_COST]
+            copy_six(roots[place], state)
+            roots[place, ROOT_COST] = cost
+
+
+@compiled
+def vertex(before: float, here: float, after: float) -> float:
+    """Where the parabola through three evenly spaced costs is lowest, in steps from the middle one."""
+    bend = before + after - 2.0 * here
+    return min(max(0.5 * (before - after) / bend, -1.0), 1.0) if 0.0 < bend < math.inf else 0.0
+
+
+@compiled
+def scan_ranges(track: Record, work: Record) -> tuple[float, float]:
+    """Set the epoch and window, and fill `work.roots[0]`. Gives the least and the greatest range still possible."""
+    scan = _scan_at(work, SCRATCH_OFFSET)
+    _pick_samples(track, work, scan, _choose_centre(track, work))
+    least, range_km = math.inf, _NEAREST_KM
+    for node in range(_RANGE_COUNT):
+        scan.cost[node] = _fit_at_range(scan, work, range_km)
+        least = min(least, scan.cost[node])
+        range_km *= _RANGE_RATIO
+
+    roots = work.roots[0]
+    for place in range(MAX_ROOTS):
+        roots[place, ROOT_COST] = math.inf
+    nearest_km, farthest_km, range_km = math.inf, 0.0, _NEAREST_KM
+    for node in range(_RANGE_COUNT):
+        here = scan.cost[node]
+        before = scan.cost[node - 1] if node > 0 else math.inf
+        after = scan.cost[node + 1] if node + 1 < _RANGE_COUNT else math.inf
+        if here <= 2.0 * least + _STILL_POSSIBLE:
+            nearest_km, farthest_km = min(nearest_km, range_km / _RANGE_RATIO), range_km * _RANGE_RATIO
+        if here < before and here <= after:
+            dip_km = range_km * (1.0 + (_RANGE_RATIO - 1.0) * vertex(before, here, after))
+            before, after = _fit_at_range(scan, work, 0.95 * dip_km), _fit_at_range(scan, work, 1.05 * dip_km)
+            dip_km *= 1.0 + 0.05 * vertex(before, _fit_at_range(scan, work, dip_km), after)
+            cost = _fit_at_range(scan, work, dip_km)
+            keep_root(roots, work.trial, cost if cost <= here else _fit_at_range(scan, work, range_km))
+        range_km *= _RANGE_RATIO
+    if farthest_km > _BROAD * nearest_km:  # a broad valley can hide two orbits that these few samples blur into one
+        for end_km in (nearest_km * _RANGE_RATIO, farthest_km / _RANGE_RATIO):
+            keep_root(roots, work.trial, _fit_at_range(scan, work, end_km))
+    return nearest_km, farthest_km
+
+
+@compiled
+def _choose_centre(track: Record, work: Record) -> int:
+    """The row in the middle of the best-observed pass. Sets the epoch there, and a window of three times or more."""
+    middle_s = 0.5 * (track.first_time_s + track.last_time_s)
+    if track.last_time_s - track.first_time_s > 2.0 * PASS_RADIUS_S:
+        best = -1.0
+        for candidate in range(_CENTRE_CANDIDATES):
+            around_s = point_of(track, work, candidate * work.row_count // _CENTRE_CANDIDATES).time_s
+            first_s = last_s = around_s
+            count = 0.0
+            for index in range(work.row_count):
+                point = point_of(track, work, index)
+                if math.fabs(point.time_s - around_s) <= PASS_RADIUS_S:
+                    first_s, last_s, count = min(first_s, point.time_s), max(last_s, point.time_s), count + point.count
+            merit = (count - 2.0) * (last_s - first_s) - 1e-9 * math.fabs(around_s - 0.5 * track.last_time_s)
+            if merit > best:
+                best, middle_s = merit, 0.5 * (first_s + last_s)
+    centre, least_s = 0, math.inf
+    for index in range(work.row_count):
+        apart_s = math.fabs(point_of(track, work, index).time_s - middle_s)
+        if apart_s < least_s:
+            centre, least_s = index, apart_s
+    work.epoch_s = point_of(track, work, centre).time_s
+
+    nearest_s = second_s = math.inf
+    for index in range(work.row_count):
+        apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
+        if apart_s > 0.0:
+            nearest_s, second_s = min(nearest_s, apart_s), min(second_s, max(nearest_s, apart_s))
+    work.window_s = max(1.1 * PASS_RADIUS_S, second_s if second_s < math.inf else nearest_s)
+    return centre
+
+
+@compiled
+def _pick_samples(track: Record, work: Record, scan: Record, centre: int) -> None:
+    store(work.observer_km, vector(point_of(track, work, centre).observer_km))
+    store(scan.centre_direction, unit(vector(point_of(track, work, centre).direction)))
+    inside = 0
+    for index in range(work.row_count):
+        inside += math.fabs(point_of(track, work, index).time_s - work.epoch_s) <= work.window_s
+    picks, seen = min(inside, _PICKS), 0
+    scan.count = 0
+    for index in range(work.row_count):
+        point = point_of(track, work, index)
+        if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
+            if seen * (picks - 1) >= scan.count * (inside - 1):
+                scan.time_s[scan.count], scan.weight[scan.count] = point.time_s - work.epoch_s, point.weight
+                store(scan.direction[scan.count], unit(vector(point.direction)))
+                store(scan.observer_km[scan.count], vector(point.observer_km))
+                scan.count += 1
+            seen += 1
+
+
+@compiled_hot_loop
+def _circular_f_and_g(motion_squared: float, time_s: float) -> tuple[float, float]:
+    x = min(motion_squared * time_s**2, 4.0)
+    return 1.0 + x * (-1 / 2 + x * (1 / 24 - x * (1 / 720))), time_s * (
+        1.0 + x * (-1 / 6 + x * (1 / 120 - x * (1 / 5040)))
+    )
+
+
+@compiled_hot_loop
+def _fit_at_range(scan: Record, work: Record, range_km: float) -> float:
+    """Leave the orbit in `work.trial`. Its cost is the angular misfit, and a little more for an unlikely speed."""
+    u = vector(scan.centre_direction)
+    position = add_scaled(vector(work.observer_km), u, range_km)
+    radius_squared = dot(position, position)
+    if radius_squared < EARTH_RADIUS_KM**2:
+        return math.inf
+    circular_squared = MU_KM3_S2 / math.sqrt(radius_squared)
+    motion_squared = circular_squared / radius_squared
+
+    # Rows of the 3×3 normal equations. They start as weak priors, on radial speed and on the whole speed.
+    weak = 0.05 * range_km**2 / circular_squared
+    radial = scale(position, 40.0 * weak / radius_squared)
+    x = add_scaled((weak, 0.0, 0.0), radial, position[0])
+    y = add_scaled((0.0, weak, 0.0), radial, position[1])
+    z = add_scaled((0.0, 0.0, weak), radial, position[2])
+    right = (0.0, 0.0, 0.0)
+    for pick in range(scan.count):
+        f, g = _circular_f_and_g(motion_squared, scan.time_s[pick])
+        u, weight = vector(scan.direction[pick]), scan.weight[pick] * g
+        x = add_scaled(x, add_scaled((1.0, 0.0, 0.0), u, -u[0]), weight * g)
+        y = add_scaled(y, add_scaled((0.0, 1.0, 0.0), u, -u[1]), weight * g)
+        z = add_scaled(z, add_scaled((0.0, 0.0, 1.0), u, -u[2]), weight * g)
+        right = add_scaled(right, across(add_scaled(vector(scan.observer_km[pick]), position, -f), u), weight)
+    adjugate = add(add_scaled(scale(cross(y, z), right[0]), cross(z, x), right[1]), scale(cross(x, y), right[2]))
+    velocity = scale(adjugate, 1.0 / dot(x, cross(y, z)))
+    store_state(work.trial, position, velocity)
+
+    excess = dot(velocity, velocity) / circular_squared - 1.0  # 1 at escape
+    cost = 4.0 * excess**2 if excess < 4.0 else 64.0 + math.log(excess / 4.0)
+    for pick in range(scan.count):
+        f, g = _circular_f_and_g(motion_squared, scan.time_s[pick])
+        sight = subtract(add_scaled(scale(position, f), velocity, g), vector(scan.observer_km[pick]))
+        u = vector(scan.direction[pick])
+        miss = across(sight, u)
+        cost += scan.weight[pick] * (dot(miss, miss) / dot(sight, sight) if dot(sight, u) > 0.0 else 1.0)
+    return cost if cost < math.inf else math.inf

@@ -1,0 +1,145 @@
+"""The refined fit with no model, for any Earth orbit: every start is followed, and a near rival is reported."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
+from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
+from onboard.estimator.least_squares import MAX_ITERATIONS, minimise
+from onboard.estimator.noise import is_excessive
+from onboard.estimator.normal import believe, forget_beliefs, range_of
+from onboard.estimator.residuals import BESIDE
+from onboard.estimator.revolutions import seed_across_gap
+from onboard.estimator.rivals import RIVAL_COST
+from onboard.estimator.rows import point_of
+from onboard.estimator.scan import PASS_RADIUS_S
+from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, Belief
+from onboard.maths.elements import apsides_km
+from onboard.maths.linear import copy_six
+from onboard.maths.vectors import Vector, norm, position_of, subtract, velocity_of
+
+_MAX_WIDENINGS = 16
+_INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
+_DISTINCT = 0.01  # of the state: roots nearer than this are one
+
+
+@compiled
+def is_admissible(settings: Record, position: Vector, velocity: Vector) -> bool:
+    periapsis_km, apoapsis_km = apsides_km(position, velocity)
+    highest_km = settings.apoapsis_max_km if settings.apoapsis_max_km > 0.0 else 1e300
+    return periapsis_km >= max(settings.periapsis_min_km, EARTH_RADIUS_KM) and apoapsis_km <= highest_km
+
+
+@compiled
+def _believe_little(work: Record, start: Floats) -> None:
+    """Priors about as wide as all bound orbits. They only keep a fit from wandering where the arc says nothing."""
+    copy_six(work.state, start)
+    radius_km = norm(position_of(start))
+    forget_beliefs(work)
+    believe(work, Belief.RANGE, range_of(work), range_of(work))
+    believe(work, Belief.RADIAL_SPEED, 0.0, 0.7 * math.sqrt(MU_KM3_S2 / radius_km))
+    believe(work, Belief.INVERSE_AXIS, 1.0 / radius_km, 1.0 / radius_km)
+
+
+@compiled
+def _handicapped(work: Record, converged: bool) -> float:
+    """The fit's cost for comparing with others. Past what the stated noise explains, the noise counts as unknown."""
+    admissible = is_admissible(work.settings, position_of(work.state), velocity_of(work.state))
+    handicap = (0.0 if admissible else _INADMISSIBLE) + (0.0 if converged else 1.0)
+    freedom = 2.0 * work.fitted_rows
+    cost = work.cost if work.cost <= freedom else freedom * (1.0 + math.log(work.cost / freedom))
+    return cost + handicap + _price_of_nearness(work)
+
+
+@compiled
+def _price_of_nearness(work: Record) -> float:
+    """Given noise in its position, the observer's own orbit fits any angles. Few orbits are that near, and the
+    nearest would excuse any outlier."""
+    nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
+    return 8.0 * math.log(max(10.0 * nearness, 1.0)) + 4.0 * work.fitted_rows * math.log(max(nearness, 1.0))
+
+
+@compiled
+def _best_and_rival(roots: Floats) -> tuple[int, int]:
+    """The places of the cheapest root and of a distinct one that is nearly as cheap (−1 for none)."""
+    best = 0
+    for place in range(MAX_ROOTS):
+        best = place if roots[place, ROOT_COST] < roots[best, ROOT_COST] else best
+    position, velocity = position_of(roots[best]), velocity_of(roots[best])
+    limit = roots[best, ROOT_COST] + RIVAL_COST
+    for place in range(MAX_ROOTS):
+        apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
+        apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)
+        if roots[place, ROOT_COST] < limit and apart > _DISTINCT:
+            return best, place
+    return best, -1
+
+
+@compiled
+def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
+    """Fit from each seed of the range scan, and leave the best fit in `work`.
+
+    Gives whether it converged, and the place in `work.roots[0]` of a rival orbit (−1 for none).
+    """
+    roots, seeds = work.roots[0], work.roots[1]
+    first_window_s, hopeless = work.window_s, 30.0 * roots[0, ROOT_COST] + 400.0
+    converged, explained, last_fitted = False, False, -1
+    for place in range(MAX_ROOTS):
+        if roots[place, ROOT_COST] == math.inf or (explained and roots[place, ROOT_COST] > hopeless):
+            roots[place, ROOT_COST] = math.inf
+            continue
+        work.window_s = first_window_s
+        _believe_little(work, roots[place])
+        converged, last_fitted = minimise(track, work, MAX_ITERATIONS), place
+        for _ in range(_MAX_WIDENINGS):
+            far = _nearest_outside(track, work)
+            if far < 0 or work.cost == math.inf:
+                break
+            converged, spare = _widen(track, work, far), MAX_ROOTS - 1
+            other = _best_and_rival(seeds)[1]
+            if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
+                copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
+                roots[spare, ROOT_COST] = -1.0
+        copy_six(roots[place], work.state)
+        roots[place, ROOT_COST] = _handicapped(work, converged) if _nearest_outside(track, work) < 0 else math.inf
+        explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.row_count)
+        if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
+            first_window_s = 1e300
+
+    best, rival = _best_and_rival(roots)
+    work.window_s = 1e300
+    if roots[best, ROOT_COST] == math.inf:
+        work.cost = math.inf
+        return False, -1
+    if best != last_fitted:
+        _believe_little(work, roots[best])
+        converged = minimise(track, work, MAX_ITERATIONS)
+    return converged, rival
+
+
+@compiled
+def _nearest_outside(track: Record, work: Record) -> int:
+    """The row outside the window that is nearest to it; −1 for none."""
+    nearest, least_s = -1, math.inf
+    for index in range(work.row_count):
+        apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
+        if work.window_s < apart_s < least_s:
+            nearest, least_s = index, apart_s
+    return nearest
+
+
+@compiled
+def _widen(track: Record, work: Record, far: int) -> bool:
+    """Take in the rows out to `far` and some way past it. Leaves the fits in `work.roots[1]`, the best in `work`."""
+    point, seeds = point_of(track, work, far), work.roots[1]
+    seed_across_gap(track, work, point)
+    work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)
+    converged, last_fitted = False, -1
+    for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
+        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds)[0]
+        if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
+            _believe_little(work, seeds[place])
+            converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place
+            copy_six(seeds[place], work.state)
+            seeds[place, ROOT_COST] = _handicapped(work, converged)
+    return converged

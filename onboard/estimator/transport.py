@@ -1,0 +1,94 @@
+"""Moves a solution to another epoch, with its covariance."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
+from onboard.constants import MU_KM3_S2
+from onboard.maths.dynamics import FINE_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
+from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six
+from onboard.maths.vectors import norm, position_of, store_state
+from onboard.records import Status
+
+# 1σ of the accelerations that the dynamics leave out: the Sun and Moon, and the rest of the Earth's field.
+_TIDE_PER_S2 = 1e-13
+_HARMONICS_KM_S2, _HARMONICS_AT_KM = 1e-7, 6900.0
+
+_PROBE = math.sqrt(3.0)
+_SPREAD = 0.4  # of the radius: a sigma this large wraps round the orbit, and no ellipsoid describes it
+
+
+@compiled
+def allow_for_forces(solution: Record, elapsed_s: float) -> None:
+    """Widen the covariance by what the forces left out can do in this time."""
+    radius_km = norm(position_of(solution.state))
+    speed_error = (_TIDE_PER_S2 * radius_km + _HARMONICS_KM_S2 * ((_HARMONICS_AT_KM / radius_km) ** 2) ** 2) * elapsed_s
+    position_error = speed_error * min(0.5 * elapsed_s, 2.0 * radius_km * math.sqrt(radius_km / MU_KM3_S2))
+    for axis in range(3):
+        solution.covariance[axis, axis] += position_error**2
+        solution.covariance[axis + 3, axis + 3] += speed_error**2
+
+
+@compiled
+def move(work: Record, solution: Record, epoch_s: float) -> None:
+    """If the orbit cannot be followed that far, it stays where it was, and its status says so."""
+    elapsed_s = epoch_s - solution.epoch_s
+    if elapsed_s == 0.0 or math.isnan(solution.state[0]):
+        solution.epoch_s = epoch_s
+        return
+    transition, spread = work.gram, work.covariance
+    if not _follow(work, solution.state, elapsed_s, work.state):
+        solution.status = Status.PROPAGATION_FAILED.value if solution.status == Status.OK.value else solution.status
+        return
+    for element in range(6):
+        store_state(work.step, position_at(work.trajectory, element), velocity_at(work.trajectory, element))
+        for row in range(6):
+            transition[row, element] = work.step[row]
+    for row in range(6):
+        for column in range(6):
+            work.factor[row, column] = dot_six(transition[row], solution.covariance[column])
+    for row in range(6):
+        for column in range(row + 1):
+            spread[row, column] = spread[column, row] = dot_six(work.factor[row], transition[column])
+
+    outside_s = max(epoch_s - solution.last_time_s, solution.first_time_s - epoch_s, 0.0)
+    if outside_s > 0.0:
+        _allow_for_bending(work, solution, elapsed_s)
+    copy_six(solution.state, work.state)
+    for row in range(6):
+        copy_six(solution.covariance[row], spread[row])
+    solution.epoch_s = epoch_s
+    allow_for_forces(solution, min(outside_s, math.fabs(elapsed_s)))
+    sigma_km = math.sqrt(solution.covariance[0, 0] + solution.covariance[1, 1] + solution.covariance[2, 2])
+    if outside_s > 0.0 and solution.status == Status.OK.value and sigma_km > _SPREAD * norm(position_of(work.state)):
+        solution.status = Status.AMBIGUOUS.value
+
+
+@compiled
+def _follow(work: Record, state: Floats, elapsed_s: float, result: Floats) -> bool:
+    start_trajectory(work.trajectory, state, 0.0, FINE_STEP_RAD)
+    if not seek(work.trajectory, elapsed_s):
+        return False
+    store_state(result, position_at(work.trajectory, STATE), velocity_at(work.trajectory, STATE))
+    return True
+
+
+@compiled
+def _allow_for_bending(work: Record, solution: Record, elapsed_s: float) -> None:
+    """A long ellipsoid bends as it travels. Follow its axes, and widen it by how far they end from the straight."""
+    for row in range(6):
+        copy_six(work.factor[row], solution.covariance[row])
+    if not cholesky(work.factor, 6):
+        return
+    axis, bend = work.step, work.trial
+    for first in range(6):
+        for second in range(first - 1, 6):  # pairs of axes bend in ways that neither does alone
+            for row in range(6):
+                along = work.factor[row, first] if row >= first else 0.0
+                aside = work.factor[row, second] if row >= second > first else 0.0
+                axis[row] = _PROBE * (along + aside if second >= first else -along)
+                bend[row] = solution.state[row] + axis[row]
+            if _follow(work, bend, elapsed_s, bend):
+                for row in range(6):
+                    bend[row] -= work.state[row] + dot_six(work.gram[row], axis)
+                add_outer(work.covariance, bend, bend, 0.5)

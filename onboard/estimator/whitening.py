@@ -1,0 +1,90 @@
+"""Whitening of ARMA noise between normal points.
+
+Each point's noise is predicted from the few before it (Vecchia 1988), with the exact covariance of the means of their
+samples, and what is left is independent.
+"""
+
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
+from onboard.estimator.rows import noise_is_correlated, point_of, same_observer
+from onboard.estimator.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, row_at
+from onboard.maths.linear import cholesky, solve_upper
+from onboard.records import ARMA_ORDER
+
+_IMPULSE_STEPS = 1024
+_LEAST_TRUST = 1e-3
+
+
+@compiled
+def plan_whitening(track: Record, work: Record) -> None:
+    """Fill each row's `whitening`, for the trust that it now has. A distrusted row gets that much more white noise."""
+    table, matrix = work.scratch, work.factor
+    _tabulate_sum_variance(work.settings, work.persistence, table)
+    for index in range(work.row_count):
+        depth = 0
+        while depth < WHITENING_DEPTH and same_observer(track, work, index, index - depth - 1):
+            depth += 1
+        for i in range(depth + 1):
+            row, point = row_at(work, index - depth + i), point_of(track, work, index - depth + i)
+            for j in range(i):
+                shares = (1.0 - row.white_share) * (1.0 - row_at(work, index - depth + j).white_share)
+                earlier = point_of(track, work, index - depth + j)
+                matrix[i, j] = shares**0.5 * _covariance(table, earlier, point, track.cadence_s)
+            own = _sum_variance(table, float(point.count)) / point.count
+            matrix[i, i] = (own + row.white_share * (1.0 - own)) / max(row.trust, _LEAST_TRUST) ** 2
+            work.step[i] = 1.0 if i == depth else 0.0
+        if cholesky(matrix, depth + 1):
+            solve_upper(matrix, work.step, depth + 1)  # the last row of L⁻¹
+        for lag in range(WHITENING_DEPTH + 1):
+            row_at(work, index).whitening[lag] = work.step[depth - lag] if lag <= depth else 0.0
+
+
+@compiled
+def _covariance(table: Floats, earlier: Record, later: Record, cadence_s: float) -> float:
+    """Of two points' noise, each in units of what it would have if its samples were independent."""
+    a, b = float(earlier.count), float(later.count)
+    gap = max((later.time_s - earlier.time_s) / cadence_s - 0.5 * (a + b), 0.0)
+    both = _sum_variance(table, gap + a + b) + _sum_variance(table, gap)
+    return 0.5 * (both - _sum_variance(table, gap + a) - _sum_variance(table, gap + b)) / (a * b) ** 0.5
+
+
+@compiled
+def _sum_variance(table: Floats, count: float) -> float:
+    """The variance of a sum of consecutive samples. Past the table, correlation is taken to have died."""
+    index = int(min(count, KERNEL_SCRATCH - 2.0))
+    return table[index] + (count - index) * (table[index + 1] - table[index])
+
+
+@compiled
+def _tabulate_sum_variance(settings: Record, persistence: float, table: Floats) -> None:
+    if not noise_is_correlated(settings):
+        table[0] = 1.0
+        for lag in range(1, KERNEL_SCRATCH):
+            table[lag] = persistence * table[lag - 1]
+    else:
+        _tabulate_autocovariance(settings, table)
+    unit_variance, variance, growth = table[0], 0.0, -1.0
+    for count in range(KERNEL_SCRATCH):
+        growth += 2.0 * table[count] / unit_variance
+        table[count] = variance
+        variance += growth
+
+
+@compiled
+def _tabulate_autocovariance(settings: Record, table: Floats) -> None:
+    # The first few come from the impulse response, whose latest values pass through the table's far end.
+    recent = KERNEL_SCRATCH - ARMA_ORDER - 1
+    for index in range(KERNEL_SCRATCH):
+        table[index] = 0.0
+    for step in range(_IMPULSE_STEPS):
+        response = 1.0 if step == 0 else settings.moving_average[step - 1] if step <= ARMA_ORDER else 0.0
+        for lag in range(ARMA_ORDER, 0, -1):
+            table[recent + lag] = table[recent + lag - 1]
+            response += settings.autoregressive[lag - 1] * table[recent + lag]
+        table[recent] = response
+        for lag in range(ARMA_ORDER + 1):
+            table[lag] += response * table[recent + lag]
+    for lag in range(ARMA_ORDER + 1, KERNEL_SCRATCH):  # Yule–Walker
+        table[lag] = 0.0
+        for back in range(ARMA_ORDER):
+            table[lag] += settings.autoregressive[back] * table[lag - back - 1]

@@ -1,0 +1,1 @@
+"""The `.sarc` artifact: its layout, its checks, and its evaluation in place."""

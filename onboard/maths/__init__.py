@@ -1,0 +1,1 @@
+"""Vectors, small linear systems, orbits and checksums, with no allocation."""
