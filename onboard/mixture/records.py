@@ -1,6 +1,6 @@
 """The mixture, and the scratch memory that makes one."""
 
-from onboard.compiler.memory import layout, record_reader
+from onboard.compiler.memory import layout
 from onboard.maths.dynamics import TRAJECTORY
 from onboard.mixture.plane import MAX_MIXANDS, PLANE_FIT
 
@@ -57,7 +57,3 @@ UPDATE_WORKSPACE = layout(
     ("pull", "f8", (6,)),
     ("shift", "f8", (6,)),
 )
-
-mixture_at = record_reader(MIXTURE)
-mixture_workspace_at = record_reader(MIXTURE_WORKSPACE)
-update_workspace_at = record_reader(UPDATE_WORKSPACE)

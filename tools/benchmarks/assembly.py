@@ -46,7 +46,7 @@ def hot_loops() -> dict[str, Instructions]:
 
 def _compile_and_count() -> dict[str, Instructions]:
     solve_simulation(simulate(load_scenario("geo"), 1, 0), load_model("geo-wdr"), Stage.REFINED)
-    functions = {
+    functions: dict[str, Any] = {
         f"`{value.py_func.__module__.removeprefix('onboard.')}.{value.py_func.__name__}`": value
         for name, module in list(sys.modules.items())
         if name.startswith("onboard.")
