@@ -1,4 +1,6 @@
+import gc
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,22 @@ def test_an_interrupted_campaign_resumes_to_the_same_result(tmp_path, monkeypatc
     assert reports == [100 / 180, 150 / 180, 1]
     with pytest.raises(InputError, match="another model"):
         evaluate(Campaign(None, SCENARIO, 180, seed=1), path)
+
+
+def test_memory_stays_level_from_batch_to_batch_without_the_collector(monkeypatch):
+    monkeypatch.setattr(simulator, "ARCS_IN_A_BATCH", 100)
+    evaluate(Campaign(None, SCENARIO, 5))  # loads the compiled code
+    held_bytes = []
+    gc.disable()  # the program all but does
+    tracemalloc.start()
+    try:
+        evaluate(
+            Campaign(None, SCENARIO, 600), progress=lambda *_: held_bytes.append(tracemalloc.get_traced_memory()[0])
+        )
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held_bytes[-1] - held_bytes[2] < 300_000
 
 
 @pytest.mark.parametrize("content", ["my notes", "[1]", '{"format": "shortarc campaign", "version": 1, "campaign"'])
