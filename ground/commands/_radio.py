@@ -10,6 +10,7 @@ import typer
 
 from ground import console
 from ground.commands._groups import option_group
+from ground.commands._outputs import check_results, input_paths
 from ground.errors import InputError
 from ground.files import check_outputs
 from ground.formats.options import ReadOptions
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from onboard import Status
 
 _MAX_NOTES = 30
+_POINTS_HEADER = r"time,[\w,]*station,lat_deg,lon_deg,height_m"
+_LABELS_HEADER = f"track,{_POINTS_HEADER}"
 
 CarrierMhz = Annotated[
     float | None,
@@ -75,6 +78,7 @@ def refuse_given(options: Mapping[str, object]) -> None:
 def simulate(scenario: str, output: Path, truth: Path, seed: int, as_json: bool) -> None:
     from ground.radio import load_radio_scenario, write_radio_simulation
 
+    check_results([output], own_header=_POINTS_HEADER)
     samples = write_radio_simulation(load_radio_scenario(scenario), seed, output, truth)
     if as_json:
         console.print_json({"arcs": 1, "samples": samples, "observations": str(output), "truth": str(truth)})
@@ -122,7 +126,9 @@ def solve(
 
     model_path = None if solving.model in (None, "none") else str(solving.model)
     _check_options(reading, solving, radio, model_path)
-    check_outputs([*outputs, radio.tle_out, radio.labels_out], [*files, radio.tle, model_path])
+    check_outputs([*outputs, radio.tle_out, radio.labels_out], [*input_paths(files, reading, solving), radio.tle])
+    check_results([radio.tle_out])
+    check_results([radio.labels_out], own_header=_LABELS_HEADER)
     model, tles = model_path and load_radio_model(model_path), read_tles(radio.tle) if radio.tle else []
     if model and not reading.site:
         reading = replace(reading, stations={s.name: s.site for s in model.setup.stations} | dict(reading.stations))

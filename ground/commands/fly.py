@@ -8,6 +8,7 @@ from ground import console
 from ground.commands._computer import Record, with_computer_options
 from ground.commands._groups import option_group
 from ground.commands._observations import read_files, with_read_options
+from ground.commands._outputs import Report
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
 
@@ -62,7 +63,7 @@ def command(
     ] = None,
     real_time: Annotated[bool, typer.Option("--real-time", help="That computer keeps its own time.")] = False,
     record: Record = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with the timeline.")] = None,
+    report: Report = None,
     as_json: Annotated[bool, typer.Option("--json", help="An object for each orbit, then the summary.")] = False,
     config: "FlightConfig",
     reading: ReadOptions,

@@ -6,14 +6,14 @@ import typer
 
 from ground import console
 from ground.commands._observations import Files, read_files, with_read_options
-from ground.commands._outputs import input_paths
+from ground.commands._outputs import check_results, input_paths
 from ground.commands._solving import EXIT_NONE_SOLVED, ApoapsisMax, Bias, ClockSigma, PeriapsisMin, PositionSigma
-from ground.files import check_outputs
 from ground.formats.options import ReadOptions
 from ground.region_options import DEFAULT_MAX_GAP_H
 from ground.solve_options import SolveOptions
 
 _HEADINGS = "tracks", "status", "rivals", "log ratio", "sigma, km", "a, km", "e", "i, deg"
+_OWN_HEADER = "track,time,ra_deg,dec_deg,observer,obs_x_km,obs_y_km,obs_z_km,sigma_arcsec"
 
 
 @with_read_options
@@ -45,7 +45,7 @@ def command(
         clock_sigma_s=clock_sigma,
         position_sigma_km=position_sigma,
     )
-    check_outputs([output], input_paths(files, reading, options))
+    check_results([output], input_paths(files, reading, options), _OWN_HEADER)
     observations = read_files(files, reading)
     with console.progress_bar() as progress:
         links = link_tracks(observations, options, min_log_ratio=min_log_ratio, max_gap_h=max_gap, progress=progress)

@@ -5,6 +5,7 @@ import typer
 
 from ground import console
 from ground.commands import _radio
+from ground.commands._outputs import check_results
 from ground.commands._scenario import Duration, Observers, ScenarioName
 from ground.commands._workers import Cluster, Cores
 
@@ -25,6 +26,7 @@ def command(
     from ground.errors import InputError
     from ground.parallel import Workers
     from ground.simulation import load_scenario, write_simulation
+    from ground.simulation.output import OBSERVATION_COLUMNS
 
     truth = truth or output.parent / f"{output.stem}-truth.csv"
     if Path(scenario).is_file() and Path(scenario).resolve() in (output.resolve(), truth.resolve()):
@@ -33,6 +35,7 @@ def command(
         _radio.refuse_given({"--duration": duration, "--observers": observers, "--cluster": cluster})
         _radio.simulate(scenario, output, truth, seed, as_json)
         return
+    check_results([output], own_header=f"{OBSERVATION_COLUMNS}(,sigma_arcsec)?")
     loaded = load_scenario(scenario).narrowed(duration, observers)
     with console.progress_bar() as progress:
         samples = write_simulation(loaded, arcs, seed, output, truth, Workers(cores, cluster), progress)

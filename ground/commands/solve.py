@@ -7,7 +7,7 @@ import typer
 from ground import console
 from ground.commands import _radio
 from ground.commands._observations import Files, read_files, with_read_options
-from ground.commands._outputs import Report, input_paths
+from ground.commands._outputs import Report, check_results, input_paths
 from ground.commands._solving import EXIT_NONE_SOLVED, solve_and_tell, with_solve_options
 from ground.files import check_outputs
 from ground.formats.options import ReadOptions
@@ -46,6 +46,7 @@ def command(
     formats = {path: format_of(path, form) for path in outputs or []}
     inputs = input_paths(files, reading, solving)
     check_outputs([*(outputs or []), report], inputs)
+    check_results(formats)
     if _radio.is_asked_for(solving, radio):
         _radio.refuse_given({"--report": report})
         orbits, meanings = _radio.solve(files, reading, solving, radio, [*formats])
@@ -53,7 +54,7 @@ def command(
         observations = read_files(files, reading)
         orbits, meanings = solve_and_tell(observations, solving), MEANINGS
     for path, chosen in formats.items():
-        check_outputs(planned_files(orbits, path, chosen), inputs)
+        check_results(planned_files(orbits, path, chosen), inputs)
         written = write_orbits(orbits, path, chosen, until, step)
         if written != [path]:
             console.note(f"note: wrote {len(written):,} files for {path}" + "".join(f", like {w}" for w in written[:1]))

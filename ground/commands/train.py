@@ -9,6 +9,7 @@ import typer
 from ground import console
 from ground.commands import _radio
 from ground.commands._observations import read_files, with_read_options
+from ground.commands._outputs import Report, check_results
 from ground.commands._workers import Cluster, Cores
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
@@ -41,7 +42,7 @@ def command(
     seed: Annotated[int, typer.Option(min=0, max=2**63)] = 0,
     cores: Cores = None,
     cluster: Cluster = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="A page on how good the model is.")] = None,
+    report: Report = None,
     as_json: Annotated[bool, typer.Option("--json", help="One object: the model and its accuracy.")] = False,
     truth: Annotated[
         list[Path] | None,
@@ -56,6 +57,7 @@ def command(
     from ground.training import train
 
     check_outputs([output, report], [*sources, *(truth or [])])
+    check_results([output])
     if len(sources) == 1 and _radio.is_scenario(sources[0]):
         others = {"--budget": budget, "--iterations": iterations, "--report": report, "--truth": truth}
         _radio.refuse_given(others | {"--method gpr": method == Method.GPR, "--cluster": cluster})

@@ -1,6 +1,5 @@
 """Where the observer of each row was: in the row itself, at a site, or on an orbit from another file."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from ground import frames
 from ground.errors import InputError
 from ground.formats import ndm
 from ground.formats.ephemeris import Ephemeris, parse_oem, parse_position_table
+from ground.formats.kinds import has_tles
 from ground.formats.options import ReadOptions
 from ground.formats.sightings import Sightings
 from ground.formats.text import read_text
@@ -166,7 +166,7 @@ def _read_orbiters(paths: Sequence[str | Path]) -> list[Orbiter]:
         found: list[Tle | Ephemeris] = []
         if ndm.message_kind(file):
             found += parse_oem(file)
-        elif re.search(rb"(?m)^\s*[12] [ \w]{5}[A-Z ] .{50}", file.content[: 1 << 16]):
+        elif has_tles(file):
             found += parse_tles(file)
         else:
             found.append(parse_position_table(file))

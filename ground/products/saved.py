@@ -11,6 +11,7 @@ from ground import frames
 from ground.errors import InputError
 from ground.formats import ndm
 from ground.formats.ephemeris import STATE_KEYWORDS
+from ground.formats.kinds import is_json
 from ground.formats.text import Source, TextFile, read_text
 from ground.products.json_lines import FORMAT_VERSION
 from ground.products.odm import COVARIANCE_KEYWORDS
@@ -26,7 +27,7 @@ _ORBIT_FRAMES = "RTN", "RSW", "RIC", "QSW"
 
 
 def holds_orbits(file: TextFile) -> bool:
-    return ndm.message_kind(file) == "OPM" or re.match(rb"\s*\{\s*\"", file.content) is not None
+    return ndm.message_kind(file) == "OPM" or is_json(file)
 
 
 def read_orbits(paths: Source | Sequence[Source]) -> Orbits:

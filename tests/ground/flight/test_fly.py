@@ -108,7 +108,7 @@ def test_the_report_has_the_timeline_and_the_terminal_has_each_faults_counts(sho
         (["geo", "--model", "nothing"], "geo-wdr"),
         (["geo", "--key-file", "/dev/null"], "16 or more"),
         ([OLD_RECORDING, "--minutes", "1"], "for scenarios"),
-        ([OLD_RECORDING, "--report", OLD_RECORDING], "named twice"),
+        ([OLD_RECORDING, "--record", OLD_RECORDING], "named twice"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(shortarc, arguments, cause):
