@@ -102,15 +102,15 @@ def earth_velocity_km_s(time_s: ArrayLike) -> Floats:
 
 
 def is_known_frame(frame: str) -> bool:
-    return _canonical(frame) in _SLOW_ROTATIONS
+    return canonical(frame) in _SLOW_ROTATIONS
 
 
 def is_earth_fixed(frame: str) -> bool:
-    return _canonical(frame) in ("ITRF", "TIRS")
+    return canonical(frame) in ("ITRF", "TIRS")
 
 
 def _rotate(frame: str, time_s: ArrayLike, vectors: ArrayLike, product: str) -> Floats:
-    name = _canonical(frame)
+    name = canonical(frame)
     if name not in _SLOW_ROTATIONS:
         raise InputError(f"the frame {frame!r} is not known. Use one of {', '.join(_SLOW_ROTATIONS)}.")
     shape = np.broadcast_shapes((*np.shape(time_s), 3), np.shape(vectors))
@@ -175,13 +175,15 @@ _SLOW_ROTATIONS: dict[str, Callable[[Floats], Floats]] = {
 _OTHER_NAMES = {
     "GCRF": ("GCRS", "ICRF", "ICRS", "ECI"),
     "EME2000": ("J2000", "MEME", "FK5"),
+    "MOD": ("MEANOFDATE",),
+    "TOD": ("JNOW", "OFDATE", "TRUEOFDATE"),
     "TEME": ("TEMEOFDATE",),
     "TIRS": ("EFG", "PEF", "GTOD", "TDR", "GRC"),
     "ITRF": ("ITRS", "ECEF", "ECF", "WGS84"),
 }
 
 
-def _canonical(frame: str) -> str:
-    name = frame.strip().upper().removesuffix("_EARTH")
+def canonical(frame: str) -> str:
+    name = frame.strip().upper().replace(" ", "").removesuffix("_EARTH")
     family = next((family for family in ("ITRF", "GCRF", "ICRF") if name.startswith(family)), name)
     return next((known for known, others in _OTHER_NAMES.items() if family in others), family)

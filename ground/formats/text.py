@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import io
+import itertools
 import re
 import sys
 import zlib
@@ -43,6 +45,9 @@ class TextFile:
 
     def lines(self) -> list[str]:
         return self.content.decode().split("\n")
+
+    def lines_before(self, line: int) -> list[str]:
+        return [raw.decode() for raw in itertools.islice(io.BytesIO(self.content), max(line - 1, 0))]
 
     def refuse(self, message: str, line: int | None = None) -> InputError:
         return InputError(message, self.name, line)

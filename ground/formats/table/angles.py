@@ -11,6 +11,7 @@ from ground.formats import sightings
 from ground.formats.camera import read_camera, to_directions
 from ground.formats.options import ReadOptions
 from ground.formats.sightings import Labels, Sightings
+from ground.formats.table.axes import direction_frame
 from ground.formats.table.cells import Table, parse_table
 from ground.formats.table.columns import Column, Columns, is_known_name
 from ground.formats.table.times import read_times
@@ -72,16 +73,17 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
             rows.object_to(sightings.are_impossible(first, second), sightings.IMPOSSIBLE_ANGLES + advice)
             if pair[0] == "ra":
                 rows.directions = sightings.unit_vectors(first, second)
-                return taken[0].reference or taken[1].reference or options.frame
+                return direction_frame(columns, taken, options, rows.notes)
             rows.directions, rows.horizontal = sightings.east_north_up(first, second), np.ones(len(first), bool)
             return None
     if any(columns.has(role) for role in ("qw", "qx", "q1")):
         _read_star_sensor(rows, columns, options)
-        return options.frame
+        return direction_frame(columns, [], options, rows.notes)
     if columns.has(*_RAY):
-        rows.directions, frame = read_vectors(columns, _RAY)
+        taken = [columns.candidates(role)[0] for role in _RAY]
+        rows.directions = read_vectors(columns, _RAY)[0]
         rows.directions /= _checked_lengths(rows, rows.directions, "direction")[:, None]
-        return frame or options.frame
+        return direction_frame(columns, taken, options, rows.notes)
     missing = " or ".join(
         name for role, name in (("ra", "right ascension"), ("dec", "declination")) if not columns.has(role)
     )
@@ -166,6 +168,8 @@ def _read_observer(rows: Sightings, columns: Columns) -> None:
         if columns.candidates("obs_x")[0].unit is None:
             rows.notes.append("the observer's position names no unit, so it was read as km")
         position_km, frame = read_vectors(columns, POSITION)
+        if not frame:
+            rows.notes.append("the observer's position names no frame, so it was read as GCRF")
         if frames.is_earth_fixed(frame) or columns.has(*VELOCITY):
             velocity_km_s = read_vectors(columns, VELOCITY)[0] if columns.has(*VELOCITY) else position_km * np.nan
             states = frames.states_to_gcrf(frame or "GCRF", rows.time_s, np.hstack([position_km, velocity_km_s]))

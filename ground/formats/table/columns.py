@@ -32,6 +32,7 @@ _TIME_UNITS = {
     "ns": "ns",
 }
 _FRAMES = "eme2000|j2000|2000|gcrf|gcrs|icrf|icrs|eci|teme|ecef|itrf|itrs|tod|mod"
+_FRAMES += "|fk5|cirs|jnow|(?:true|mean|teme)?ofdate|b1950|fk4"  # the last two are known in order to be refused
 _SCALES = "utc|tai|gps|tt|tdb|ut1"
 _FILLERS = "topocentric|topo|observed|observation|obs|measured|meas|decimal|astrometric|angle|in"
 _TARGET = "target|object|objct|obj|satellite|sat|center|centre|centroid"
@@ -151,7 +152,7 @@ class Columns:
 def _meanings(name: str) -> tuple[Column, ...]:
     plain = unicodedata.normalize("NFKC", name[:80].replace("°", "deg").replace("º", "deg")).lower()
     plain = re.sub(r"^dec?-$", "decsign", plain)  # as in star catalogues
-    plain = re.sub(r"[\W_]", "", plain.replace("2000.0", "2000").replace('"', "arcsec"))
+    plain = re.sub(r"[\W_]", "", plain.replace("2000.0", "2000").replace("1950.0", "1950").replace('"', "arcsec"))
     meanings = []
     for role, spec in _ROLES.items():
         for doubt, names in enumerate(spec.names.split()):

@@ -203,3 +203,51 @@ def test_damage_is_read_or_refused_and_never_a_crash(edits):
         samples = read(content).arcs.samples
         assert np.isfinite(samples["time_s"]).all()
         assert np.linalg.norm(samples["direction"], axis=1) == pytest.approx(1.0)
+
+
+def headed(ra, dec):
+    return PLAIN.replace("ra_deg,dec_deg", f"{ra},{dec}")
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "frame"),
+    [
+        (headed("RA (JNow)", "DEC (JNow)"), None, "TOD"),
+        (headed("RA (JNow)", "DEC (JNow)"), "ra_deg=2,dec_deg=3", "TOD"),
+        (headed("RA of date", "Dec of date"), None, "TOD"),
+        (headed("RA (mean of date)", "Dec (mean of date)"), None, "MOD"),
+        (headed("Scope A (JNow)", "Scope B (JNow)"), "time,ra,dec", "TOD"),
+        ("# frame: TOD\n" + PLAIN, None, "TOD"),
+        ("Coordinates are JNow\n" + PLAIN, None, "TOD"),
+        (PLAIN.replace("\n", "\n# REF_FRAME = TEME\n", 1), None, "TEME"),
+        ("# frame: TOD\n" + headed("ra_gcrf", "dec_gcrf"), None, "GCRF"),
+        ("# frame: 12\n# frame rate: 5 Hz\n# site coordinates: ITRF\n" + PLAIN, None, "GCRF"),
+    ],
+)
+def test_a_stated_frame_is_honoured(content, columns, frame):
+    found, expected = read(content, columns=columns), read(PLAIN, frame=frame)
+    assert (found.arcs.samples["direction"] == expected.arcs.samples["direction"]).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "cause"),
+    [
+        (headed("RA (B1950)", "Dec (B1950)"), None, "B1950, which is not supported"),
+        (headed("RA (B1950)", "Dec (B1950)"), "time,ra,dec", "B1950, which is not supported"),
+        (headed("RA (JNow)", "Dec (J2000)"), None, "different frames"),
+        ("# RADESYS = 'FK4'\n" + PLAIN, None, "line 1: FK4 is not supported"),
+        ("# equinox: 1950.0\n" + PLAIN, None, "1950 is not supported"),
+        ("# frame: galactic\n" + PLAIN, None, "GALACTIC is not known"),
+        ("# frame: TOD\n# frame: ICRF\n" + PLAIN, None, "line 2 differs"),
+        ("# frame: TEME\ntime,ra,dec,x,y,z\n2020-09-17T07:00:00,1,2,7000,0,0\n", None, "obs_x_km_teme"),
+    ],
+)
+def test_a_frame_that_cannot_be_honoured_is_refused(content, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content, columns=columns)
+
+
+def test_the_frame_that_was_assumed_is_noted():
+    assert "read as GCRF; give --frame" in " ".join(read(PLAIN).notes)
+    assert "read as TOD, as line 1 says" in " ".join(read("# frame: TOD\n" + PLAIN).notes)
+    assert "--frame TOD was not used" in " ".join(read(headed("ra_j2000", "dec_j2000"), frame="TOD").notes)
