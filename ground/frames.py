@@ -46,7 +46,9 @@ class Site:
             values = [float(part) for part in text.replace("−", "-").replace(",", " ").split()]
         except ValueError:
             values = []
-        if len(values) not in (2, 3):
+        if len(values) == 2:
+            raise InputError(f"{text!r} is not a site, as it has no height. Add it in metres: LAT,LON,METRES.")
+        if len(values) != 3:
             raise InputError(f"{text!r} is not a site. Write LAT,LON,METRES, such as --site=32.903,-105.530,2225.")
         return cls(*values)
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _BATCH_TRACKS, _SLOW_BATCH_TRACKS = 4096, 16  # between reports of progress
 _TRACKS_A_THREAD = 32
 _NO_ELLIPSOID = Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_ADMISSIBLE, Status.NOT_CONVERGED
+_WHOLE_SECOND_S = 1e-3  # allows for the rounding of day numbers
 _MIXTURE_CAPACITY = 64  # a mixture's time grows with the points stored
 
 
@@ -56,7 +57,7 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
         None if mixtures is None else list(mixtures.values()),
         str(options.method),
         None if model is None else model.name,
-        _notes(solutions),
+        _notes(solutions) + _clock_notes(arcs, solutions, options),
     )
 
 
@@ -126,3 +127,15 @@ def _notes(solutions: NDArray[np.void]) -> list[str]:
     if ((solutions["observers"] == MAX_OBSERVERS) & (solutions["refused"] > 0)).any():
         notes.append(f"a track takes {MAX_OBSERVERS} observers at most; the rows of any others were refused")
     return notes
+
+
+def _clock_notes(arcs: Arcs, solutions: NDArray[np.void], options: SolveOptions) -> list[str]:
+    """Times cut to the second scatter, which the fit sees, and are early on average, which it cannot see."""
+    widened = np.flatnonzero(solutions["noise_scale_along"][: len(arcs)] > 1.0)
+    times_s = (arcs[index]["time_s"] for index in widened.tolist())
+    if options.clock_sigma_s or not any(np.abs(each - np.rint(each)).max() < _WHOLE_SECOND_S for each in times_s):
+        return []
+    return [
+        "the times are whole seconds, and the noise along the track is larger than stated. If their fractions were "
+        "cut off they are also early, which no residual shows: give the full times, or --clock-sigma 0.5"
+    ]

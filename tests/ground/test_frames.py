@@ -43,7 +43,7 @@ def test_a_site_moves_as_its_velocity_says():
     assert (states[2, :3] - states[0, :3]) / 2 == pytest.approx(states[1, 3:], abs=1e-6)
 
 
-@pytest.mark.parametrize("text", ["-105.5,32.9,2225", "32.9", "north,west", "nan,0,0", "0,0,1e9"])
+@pytest.mark.parametrize("text", ["-105.5,32.9,2225", "32.9", "32.9,-105.5", "north,west", "nan,0,0", "0,0,1e9"])
 def test_what_is_no_site(text):
     with pytest.raises(InputError, match="is not a site"):
         Site.parse(text)

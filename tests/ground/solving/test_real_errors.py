@@ -74,3 +74,14 @@ def test_a_very_noisy_observer_still_gives_an_honest_covariance(shortarc, sighte
     records = shortarc("solve", table_file(rows), "--sigma", 1, "--json").records
     assert {record["status"] for record in records} == {"ok"}
     assert 4 < np.mean([sighted.error(record)[1] for record in records]) < 8
+
+
+@pytest.mark.parametrize(
+    ("late_s", "tagged_s", "options", "advised"),
+    [(1.0, 0.0, (), True), (0.0, 0.0, (), False), (1.0, 0.25, (), False), (1.0, 0.0, ("--clock-sigma", 0.5), False)],
+)
+def test_times_cut_to_the_second_bring_advice(shortarc, sighted, table_file, late_s, tagged_s, options, advised):
+    exposed = sighted.but(elapsed_s=tuple(sighted.elapsed_s + np.random.default_rng(0).uniform(0.0, late_s, 61)))
+    tagged = sighted.but(elapsed_s=tuple(np.add(sighted.elapsed_s, tagged_s)))
+    run = shortarc("solve", table_file(tagged.rows(directions=exposed.directions)), "--sigma", 1, *options)
+    assert ("--clock-sigma" in run.err) == advised
