@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ground.solving.pointing import Observer
 
 _DEFAULT_TIME = "+10m"
+_FOR_LOOKING = "site", "stations", "stations_file", "observer_files", "angles"  # the rest of ReadOptions is for reading
 
 Sources = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Observations, or orbits as solve's JSON or OPM.")
@@ -97,6 +98,11 @@ def _orbits_and_places(
         return solve_and_tell(observations, solving), dict(observations.places)
     if solving != SolveOptions():
         raise InputError("these orbits are solved already. Give options such as --model or --mixture to `solve`.")
+    for_looking = {name: getattr(reading, name) for name in _FOR_LOOKING}
+    if reading != ReadOptions(**for_looking):
+        raise InputError(
+            "these orbits are solved already. Give options such as --sigma, --frame or --time-scale to `solve`."
+        )
     orbits = read_orbits(texts)
     for note in orbits.notes:
         console.note(f"note: {note}")

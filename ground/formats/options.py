@@ -6,6 +6,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ground.errors import InputError
+
 if TYPE_CHECKING:  # the command line imports this module, and `--help` must not wait for numpy
     from ground.frames import Site
 
@@ -42,3 +44,12 @@ class ReadOptions:
     time_scale: str | None = None  # default UTC
     time_origin: str | None = None  # for times that are seconds from it
     date_order: DateOrder | None = None
+
+    def refuse_frame_and_scale(self, kind: str, file_name: str) -> None:
+        """For a format that states both itself."""
+        if given := [name for name, value in (("--frame", self.frame), ("--time-scale", self.time_scale)) if value]:
+            raise InputError(
+                f"{kind} files state their own frame and time scale. Leave out {' and '.join(given)}, and correct the "
+                "file if it is wrong. A table given with it can name them in its header.",
+                file_name,
+            )

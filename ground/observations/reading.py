@@ -11,6 +11,7 @@ import numpy as np
 from ground.errors import InputError
 from ground.formats import ndm
 from ground.formats.iod import is_iod, parse_iod
+from ground.formats.kinds import other_kind
 from ground.formats.options import Angles, ReadOptions
 from ground.formats.sightings import Labels, Sightings
 from ground.formats.stations import read_stations
@@ -87,13 +88,16 @@ def _checked(options: ReadOptions) -> ReadOptions:
 
 
 def _parse(file: TextFile, options: ReadOptions) -> Sightings:
-    kind = ndm.message_kind(file)
-    if kind == "TDM":
+    if ndm.message_kind(file) == "TDM":
+        options.refuse_frame_and_scale("TDM", file.name)
         rows = tdm_sightings(parse_tdm(file), file.name, options.stations)
-    elif kind:
-        raise file.refuse(f"this is an {kind} file, which holds no angles. Give a table, a TDM or IOD lines.", 1)
+    elif is_iod(file):
+        options.refuse_frame_and_scale("IOD", file.name)
+        rows = parse_iod(file)
+    elif kind := other_kind(file):
+        raise file.refuse(f"this is {kind}. It holds no angles: give a table, a TDM or IOD lines.")
     else:
-        rows = parse_iod(file) if is_iod(file) else parse_angle_table(file, options)
+        rows = parse_angle_table(file, options)
     rows.notes += file.assumed
     if rows.angles and not options.angles:
         rows.notes.append(f"the angles were taken as {rows.angles}; give --angles if they are not")

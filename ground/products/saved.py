@@ -37,7 +37,7 @@ def read_orbits(paths: Source | Sequence[Source]) -> Orbits:
     found = [orbit for source in sources for orbit in _orbits_in(read_text(source))]
     names, solutions, mixtures = ([orbit[part] for orbit in found] for part in range(3))
     bare = [name for name, solution, _ in found if not solution["covariance"].any()]
-    notes = [f"{bare[0]!r} has no covariance, so its uncertainty is far too small"] if bare else []
+    notes = [f"{bare[0]!r} has no covariance, so no ellipse can be given"] if bare else []
     return Orbits(names, np.array(solutions, SOLUTION), mixtures if any(map(len, mixtures)) else None, notes=notes)
 
 

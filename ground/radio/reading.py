@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ground.errors import InputError
 from ground.formats import ndm
 from ground.formats.iod import is_iod
+from ground.formats.kinds import other_kind
 from ground.formats.options import ReadOptions
 from ground.formats.stations import read_stations
 from ground.formats.tdm import parse_tdm
@@ -74,7 +75,7 @@ def holds_radio(file: TextFile, options: ReadOptions) -> bool:
         segments = parse_tdm(file).segments if kind == "TDM" else []
         radio = any(key.startswith(("RECEIVE_FREQ", "DOPPLER", "RANGE")) for s in segments for key in s.records)
         return radio and all(segment.metadata.get("ANGLE_TYPE") != "RADEC" for segment in segments)
-    if is_iod(file):
+    if is_iod(file) or other_kind(file):
         return False
     columns = table_columns(file, options)
     return any(map(columns.has, RADIO_ROLES)) and not columns.has("ra", "dec")
@@ -109,11 +110,11 @@ def describe_recording(
 
 
 def _parse(file: TextFile, options: ReadOptions, carrier_hz: float | None) -> Rows:
-    kind = ndm.message_kind(file) or ("IOD" if is_iod(file) else None)
-    if kind == "TDM":
+    if ndm.message_kind(file) == "TDM":
+        options.refuse_frame_and_scale("TDM", file.name)
         rows = tdm_rows(parse_tdm(file), file.name, options.stations)
-    elif kind:
-        raise file.refuse(f"this is an {kind} file, which holds no Doppler or range. Give a table, a TDM or strf rows.")
+    elif kind := "an IOD file" if is_iod(file) else other_kind(file):
+        raise file.refuse(f"this is {kind}. It holds no Doppler or range: give a table, a TDM or strf rows.")
     else:
         rows = table_rows(table_columns(file, options), options, carrier_hz)
     rows.notes += file.assumed

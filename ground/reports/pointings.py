@@ -28,7 +28,7 @@ _ACROSS = 3
 
 def write_pointing_report(pointings: Sequence[Pointing], level: float, path: str | Path) -> None:
     page = Page("Where to look", f"Ellipses and search regions hold the object with probability {100 * level:g}%.")
-    known = [pointing for pointing in pointings if pointing.in_view is not None]
+    known = [pointing for pointing in pointings if not math.isnan(pointing.semi_major_arcsec)]
     drawn = known[:: math.ceil(len(known) / DRAWN) or 1]
     for start in range(0, len(drawn), _ACROSS):
         row = drawn[start : start + _ACROSS]

@@ -44,7 +44,7 @@ class Pointing:
     status: Status
     ra_deg: float = math.nan
     dec_deg: float = math.nan
-    semi_major_arcsec: float = math.nan  # of the ellipse that holds the object at the level asked for
+    semi_major_arcsec: float = math.nan  # of the ellipse that holds the object at the level asked for, if known
     semi_minor_arcsec: float = math.nan
     position_angle_deg: float = math.nan  # of its long axis, from north through east
     east_rate_arcsec_s: float = math.nan
@@ -94,7 +94,8 @@ def predict(
                 yield Pointing(name, when_s, Status.PROPAGATION_FAILED)
                 continue
             view = _View(when_s, place, Angles(angles), observer if isinstance(observer, frames.Site) else None)
-            yield view.pointing(name, moved, level, view.region(mixture, level, seed) if mixture else None)
+            region = view.region(mixture, level, seed) if mixture else None
+            yield view.pointing(name, moved, level, region, has_covariance=bool(solution["covariance"].any()))
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,9 @@ class _View:
     angles: Angles
     site: frames.Site | None
 
-    def pointing(self, name: str, solution: np.void, level: float, region: "SearchRegion | None") -> Pointing:
+    def pointing(
+        self, name: str, solution: np.void, level: float, region: "SearchRegion | None", has_covariance: bool
+    ) -> Pointing:
         state = solution["state"]
         sight_km = (
             state[:3] - self.place[:3] if self.angles == Angles.GEOMETRIC else line_of_sight(state, self.place[:3])
@@ -119,13 +122,14 @@ class _View:
             azimuth_deg, elevation_deg = map(float, sky_angles_deg(np.array([north, east, up])))
             in_view = elevation_deg > 0
         to_sun = -unit(erfa.ufunc.epv00(*julian_date(self.time_s))[0]["p"])
+        ellipse = _ellipse(sight_km, solution["covariance"][:3, :3], level) if has_covariance else (math.nan,) * 3
         return Pointing(
             name,
             self.time_s,
             Status(solution["status"]),
             ra_deg,
             dec_deg,
-            *_ellipse(sight_km, solution["covariance"][:3, :3], level),
+            *ellipse,
             east_rate_arcsec_s=east_rate,
             north_rate_arcsec_s=north_rate,
             range_km=range_km,

@@ -24,6 +24,7 @@ _STATED_RANGES |= {kind: (1.1e9 * ticks, 7.3e9 * ticks) for kind, ticks in _TICK
 _UNSTATED_RANGES = _STATED_RANGES | {"mjd": (51544.0, 73e3), "unix": (1.1e9, 4e9)}
 _WHAT = {"mjd": "modified Julian dates", "jd": "Julian dates", "unix": "Unix seconds", "ms": "Unix milliseconds"}
 _WHAT |= {"us": "Unix microseconds", "ns": "Unix nanoseconds"}
+_UTC_MARK = re.compile(rb"(?i)(Z|GMT|UT)$")  # unlike the name of a scale, these yield to the header and the option
 _SCALE_IN_NAME = re.compile(r"(?i)(?<![a-z])(utc|tai|tt|tdb|gps|ut1)(?![a-z])")
 _ZONE_IN_NAME = re.compile(r"(?i)(?:utc|gmt|ut) ?([-+])(\d\d?)(?::?(\d\d))?(?!\d)")
 _LOCAL_IN_NAME = re.compile(r"(?i:local|lokal)|(?<![A-Za-z])(?:LT|[ECMP][SD]T|CES?T|BST|JST|IST|AE[SD]T)(?![A-Za-z])")
@@ -38,7 +39,9 @@ def read_times(columns: Columns, options: ReadOptions, notes: list[str]) -> Floa
     if _TIME_OF_DAY.fullmatch(_example(texts)):
         texts = _on_first_day(columns, column, texts, options)
     example = _example(texts)
-    if scale != "UTC" and not options.time_scale and looks_like_time(example):
+    if scale != "UTC" and looks_like_time(example) and _UTC_MARK.search(example):
+        notes.append(f"the times in column {title} are marked as UTC, but were read as {scale}")
+    elif scale not in ("UTC", options.time_scale) and looks_like_time(example):
         notes.append(f"the times in column {title} were read as {scale}")
     if looks_like_time(example):
         try:

@@ -251,3 +251,9 @@ def test_the_frame_that_was_assumed_is_noted():
     assert "read as GCRF; give --frame" in " ".join(read(PLAIN).notes)
     assert "read as TOD, as line 1 says" in " ".join(read("# frame: TOD\n" + PLAIN).notes)
     assert "--frame TOD was not used" in " ".join(read(headed("ra_j2000", "dec_j2000"), frame="TOD").notes)
+
+
+def test_a_time_scale_that_overrides_a_z_is_noted():
+    marked = PLAIN.replace("522000,", "522000Z,")
+    assert "marked as UTC, but were read as GPS" in " ".join(read(marked, time_scale="GPS").notes)
+    assert "marked as UTC" not in " ".join([*read(marked).notes, *read(PLAIN, time_scale="GPS").notes])

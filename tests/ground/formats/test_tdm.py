@@ -132,3 +132,10 @@ def test_faulty_messages_are_refused_by_line(shortarc, reference_data):
         run = shortarc("inspect", path)
         assert run.code == 2, path.name
         assert re.search(rf"{path.name}, line \d+: ", run.err)
+
+
+@pytest.mark.parametrize("option", [("--frame", "TOD"), ("--time-scale", "GPS")])
+def test_options_that_a_message_would_ignore_are_refused(shortarc, tmp_path, option):
+    (tmp_path / "night.tdm").write_text(message())
+    run = shortarc("solve", tmp_path / "night.tdm", "--site=32.9,-105.5,2225", *option)
+    assert run.code == 2 and f"Leave out {option[0]}" in run.err

@@ -126,3 +126,19 @@ def test_a_long_series_agrees_with_single_predictions(sighted, table_file):
         (single,) = predict(orbits, SITE, [pointing.time_s])
         assert pointing.ra_deg == pytest.approx(single.ra_deg, abs=1e-7)
         assert pointing.semi_major_arcsec == pytest.approx(single.semi_major_arcsec, rel=0.05)
+
+
+def test_options_for_reading_are_refused_with_a_saved_orbit(shortarc, sighted, table_file, tmp_path):
+    shortarc("solve", table_file(sighted.rows()), "-o", tmp_path / "orbit.json")
+    run = shortarc("predict", tmp_path / "orbit.json", FROM_SITE, "--sigma", 50)
+    assert run.code == 2 and "solved already" in run.err
+    assert shortarc("predict", tmp_path / "orbit.json", "--site=10,-70,100", "--angles", "astrometric").code == 0
+
+
+def test_an_orbit_with_no_covariance_has_no_ellipse(shortarc, sighted, table_file, tmp_path):
+    lines = shortarc("solve", table_file(sighted.rows()), "--format", "opm").out.splitlines(keepends=True)
+    (bare := tmp_path / "bare.opm").write_text("".join(line for line in lines if line[:2] not in ("CX", "CY", "CZ")))
+    run = shortarc("predict", bare, FROM_SITE, "--json", "--report", tmp_path / "page.html")
+    (look,) = run.records
+    assert run.code == 0 and look["ra_deg"] is not None and "no ellipse" in run.err
+    assert [look[key] for key in ("semi_major_arcsec", "semi_minor_arcsec", "position_angle_deg")] == [None] * 3

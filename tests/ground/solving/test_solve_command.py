@@ -129,3 +129,22 @@ def test_inspect_describes_files_and_models(shortarc, track, tmp_path):
     (tmp_path / "cut.sarc").write_bytes(b"SARC")
     for run in (shortarc("inspect", tmp_path / "cut.sarc"), shortarc("solve", track, "--model", tmp_path / "cut.sarc")):
         assert run.code == 2 and "truncated" in run.err
+
+
+def test_inspect_names_the_kind_of_a_file_of_orbits(shortarc, track, tmp_path):
+    kinds = {
+        "json": "JSON",
+        "opm": "OPM",
+        "oem": "OEM",
+        "xml": "OPM",
+        "csv": "table of orbits",
+        "txt": "table of orbits",
+    }
+    shortarc("solve", track, *(f"--output={tmp_path}/orbit.{ending}" for ending in kinds))
+    (tmp_path / "orbit.tle").write_text(
+        "0 TEST\n1 99999U 20001A   20261.29166667  .00000000  00000-0  00000-0 0  9990\n"
+        "2 99999  98.0000  70.0000 0001000   0.0000 350.0000 14.50000000    10\n"
+    )
+    for ending, kind in (kinds | {"tle": "TLE"}).items():
+        run = shortarc("inspect", tmp_path / f"orbit.{ending}")
+        assert run.code == 2 and kind in run.err and "holds no angles" in run.err
