@@ -48,9 +48,9 @@ def score_orbits(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -
     known = (owner >= 0) & np.isfinite(orbits["state"]).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2))
     known &= np.abs(orbits["epoch_s"] - sky.start_s - sky.duration_s / 2) <= sky.duration_s / 2
     errors = orbits["state"][known] - sky.objects.at(orbits["epoch_s"][known], passes["object"][owner[known]])
-    chi_square, position_error_km = np.full((2, len(orbits)), np.inf)
-    chi_square[known], position_error_km[known] = (
-        _chi_square(errors, covariance[known]),
+    chi_squares, position_error_km = np.full((2, len(orbits)), np.inf)
+    chi_squares[known], position_error_km[known] = (
+        chi_square(errors, covariance[known]),
         np.linalg.norm(errors[:, :3], axis=1),
     )
 
@@ -58,17 +58,24 @@ def score_orbits(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -
     ends_well = np.zeros(len(passes), bool)
     finals = np.flatnonzero((orbits["final"] == 1) & (owner >= 0))
     for index in finals[np.argsort(orbits["last_time_s"][finals])]:
-        ends_well[owner[index]] = is_ok[index] and chi_square[index] <= WRONG_CHI_SQUARE
+        ends_well[owner[index]] = is_ok[index] and chi_squares[index] <= WRONG_CHI_SQUARE
     is_long = passes["last_time_s"] - passes["first_time_s"] >= SCORED_PASS_S
-    return Score(is_ok, chi_square, position_error_km, int(is_long.sum()), int(ends_well[is_long].sum()))
+    return Score(is_ok, chi_squares, position_error_km, int(is_long.sum()), int(ends_well[is_long].sum()))
 
 
-def _chi_square(errors: Floats, covariance: Floats) -> Floats:
-    """By the correlation matrix, whose condition does not depend on units. Infinite unless it is positive definite."""
-    sigma = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), np.finfo(float).tiny ** 0.25))
-    values, vectors = np.linalg.eigh(covariance / sigma[:, :, None] / sigma[:, None])
-    along = np.einsum("nij,ni->nj", vectors, errors / sigma)
-    return np.divide(along**2, values, out=np.full_like(values, np.inf), where=values > 0).sum(axis=1)
+def chi_square(errors: Floats, covariances: Floats) -> Floats:
+    """Infinite where there is no estimate, or its covariance is not positive definite.
+
+    It is found from the correlation matrix, whose condition does not depend on units.
+    """
+    result = np.full(len(errors), np.inf)
+    variances = np.diagonal(covariances, axis1=1, axis2=2)
+    sound = np.isfinite(errors).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2)) & (variances > 0).all(axis=1)
+    sigmas = np.sqrt(variances[sound])
+    values, vectors = np.linalg.eigh(covariances[sound] / sigmas[:, :, None] / sigmas[:, None, :])
+    squares = np.einsum("nij,ni->nj", vectors, errors[sound] / sigmas) ** 2
+    result[sound] = np.divide(squares, values, out=np.full_like(values, np.inf), where=values > 0).sum(axis=1)
+    return result
 
 
 def _pass_of(orbit: np.void, sky: Sky, passes: NDArray[np.void]) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ground import geometry
 from ground.arcs import Arcs
 from ground.papers.psiaki.example import is_admissible
 from ground.simulation import Scenario, draw_population, load_scenario, observer_trajectories, propagate, sensing
@@ -44,7 +45,7 @@ def observe(
             samples["sigma_rad"], samples["observer"] = scenario.noise.sigma_arcsec.low * ARCSEC, observer
             noise_rad = rng.normal(0.0, samples["sigma_rad"][0], (len(samples), 2))
             samples["direction"] = sensing.displaced(
-                sensing.unit(sensing.line_of_sight(target, platform[:, :3])), noise_rad
+                geometry.unit(geometry.line_of_sight(target, platform[:, :3])), noise_rad
             )
             samples["observer_km"] = rng.normal(platform[:, :3], scenario.noise.position_sigma_km)
             passes += [samples] if sensing.visible(scenario, observer, platform, target[:, :3]).all() else []

@@ -1,6 +1,5 @@
 import math
 from dataclasses import asdict, astuple
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,15 +9,10 @@ from ground import console
 from ground.commands._scenario import Duration, Observers, ScenarioName
 from ground.commands._workers import Cluster, Cores
 from ground.errors import InputError
+from ground.solve_options import StageName
 
 if TYPE_CHECKING:
     from ground.evaluation import Estimate, Score
-
-
-class StageName(StrEnum):
-    ANCHOR = "anchor"
-    LEARNED = "learned"
-    REFINED = "refined"
 
 
 def command(

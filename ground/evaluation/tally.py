@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import binomtest, chi2, norm
 
-from ground.evaluation.scoring import chi_square
+from firmware_sim.scoring import WRONG_CHI_SQUARE, chi_square
 from ground.simulation.dynamics import Floats
 from onboard import Status
 
 CONFIDENCE = 0.95
 REGION_CHI_SQUARE = chi2.ppf(0.95, 6)
-WRONG_CHI_SQUARE = 60.0
 ERROR_EDGES_KM = np.logspace(-4, 6, 401)  # of the histogram that gives the median
 
 

@@ -6,7 +6,7 @@ from firmware_sim.packets import Kind, covariance_of, label_of
 from firmware_sim.scoring import score_faults
 from ground import kepler
 from ground.flight.result import Flight
-from ground.products.table import rounded
+from ground.products.table import fixed, rounded
 from ground.timetext import format_times
 from onboard.constants import ARCSEC
 
@@ -31,20 +31,12 @@ def orbit_rows(flight: Flight, most: int | None = None) -> list[list[str]]:
             label_of(Kind.ORBIT, "status", orbit["status"]),
             epoch[:23],
             f"{orbit['last_time_s'] - orbit['first_time_s']:,.0f}",
-            rounded(_known(sigma_km[index])),
-            _number(axis_km[index], ",.1f"),
-            _number(eccentricity[index], ".4f"),
-            _number(np.degrees(inclination_rad[index]), ".3f"),
-            rounded(_known(orbit["residual_rms_rad"] / ARCSEC)),
+            rounded(sigma_km[index]),
+            fixed(axis_km[index], 1),
+            fixed(eccentricity[index], 4),
+            fixed(np.degrees(inclination_rad[index]), 3),
+            rounded(orbit["residual_rms_rad"] / ARCSEC),
             f"{orbit['used']:,}",
         ]
         for index, (orbit, epoch) in enumerate(zip(orbits, format_times(orbits["epoch_s"]), strict=True))
     ]
-
-
-def _known(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
-
-
-def _number(value: float, form: str) -> str:
-    return format(value, form) if np.isfinite(value) else "-"

@@ -1,15 +1,18 @@
 """Station lists: a name or number, then latitude, east longitude (degrees) and height (m), one station a line."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ground.errors import InputError
+from ground.formats.options import ReadOptions
 from ground.formats.table.layout import WHITESPACE, split_line
-from ground.formats.text import read_text
+from ground.formats.text import STANDARD_INPUT, read_text
 from ground.frames import Site
 
 __all__ = ["read_stations"]
 
+_LIST_NAME = "sites.txt"
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
 
 
@@ -38,6 +41,18 @@ def read_stations(path: str | Path) -> dict[str, Site]:
     if not stations:
         raise file.refuse("there is no station here. Write lines like: 4171 52.8344 6.3785 10")
     return stations
+
+
+def with_stations_beside(file_name: str, options: ReadOptions, notes: list[str]) -> ReadOptions:
+    """Observers keep their station list beside their IOD and strf files. The options' own stations win over it,
+    and it is not read where they give one place or orbit for every observer."""
+    path = Path(file_name).parent / _LIST_NAME
+    if options.site or options.observer_files or file_name == STANDARD_INPUT or not path.is_file():
+        return options
+    if options.stations_file and Path(options.stations_file).resolve() == path.resolve():
+        return options
+    notes.append(f"stations that the options do not place were taken from {path}")
+    return replace(options, stations=read_stations(path) | dict(options.stations))
 
 
 def _cells(text: str) -> list[str]:

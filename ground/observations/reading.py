@@ -14,7 +14,7 @@ from ground.formats.iod import is_iod, parse_iod
 from ground.formats.kinds import other_kind
 from ground.formats.options import Angles, ReadOptions
 from ground.formats.sightings import Labels, Sightings
-from ground.formats.stations import read_stations
+from ground.formats.stations import with_stations_beside
 from ground.formats.table.angles import parse_angle_table
 from ground.formats.tdm import parse_tdm
 from ground.formats.tdm_angles import tdm_sightings
@@ -25,7 +25,6 @@ from ground.observations.observers import Observers, Orbiter
 from ground.timetext import format_time
 
 _SIGMA_LIMITS_ARCSEC = (1e-6, 1e5)
-_STATION_LIST = "sites.txt"
 _NAMES_SHOWN = 20
 
 
@@ -48,7 +47,8 @@ def read_observations(paths: Source | Sequence[Source], options: ReadOptions | N
                 rows.file_name,
             )
         if not rows.objections:
-            places |= (observers or _listed_beside(rows) or observers).place(rows)
+            own = with_stations_beside(rows.file_name, options, rows.notes) if rows.format == "IOD" else options
+            places |= (observers if own is options else Observers(own)).place(rows)
         if rows.objections:
             raise rows.objections[0]
         stem = "stdin" if rows.file_name == STANDARD_INPUT else Path(rows.file_name).stem
@@ -104,12 +104,3 @@ def _parse(file: TextFile, options: ReadOptions) -> Sightings:
     if rows.passed_over:
         rows.notes.append("passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in rows.passed_over.items()))
     return rows
-
-
-def _listed_beside(rows: Sightings) -> Observers | None:
-    """Observers keep their station list beside their IOD files."""
-    station_list = Path(rows.file_name).parent / _STATION_LIST
-    if rows.format != "IOD" or rows.file_name == STANDARD_INPUT or not station_list.is_file():
-        return None
-    rows.notes.append(f"the stations were taken from {station_list}")
-    return Observers(ReadOptions(stations=read_stations(station_list)))

@@ -9,6 +9,7 @@ import numpy as np
 from ground import frames, kepler
 from ground.errors import InputError
 from ground.formats.tle import Tle
+from ground.geometry import unit
 from ground.radio.mean_elements import MEAN_LONGITUDE, MEAN_MOTION, Sgp4
 from ground.radio.numerical import Numerical
 from onboard.compiler.memory import Floats
@@ -109,10 +110,10 @@ class Release:
 
     def applied(self, states: Floats, random: np.random.Generator) -> Floats:
         position, velocity = states[:, :3], states[:, 3:]
-        radial, normal = _unit(position), _unit(np.cross(position, velocity))
+        radial, normal = unit(position), unit(np.cross(position, velocity))
         local_axes = np.stack([radial, np.cross(normal, radial), normal], axis=-1)
-        axis = _unit(velocity if self.axis is None else local_axes @ self.axis)
-        sideways = _unit(np.cross(axis, random.standard_normal(axis.shape)))
+        axis = unit(velocity if self.axis is None else local_axes @ self.axis)
+        sideways = unit(np.cross(axis, random.standard_normal(axis.shape)))
         along, across = (random.uniform(*speeds, (len(states), 1)) for speeds in (self.along_m_s, self.across_m_s))
         return np.hstack([position, velocity + (along * axis + across * sideways) / 1000])
 
@@ -138,7 +139,3 @@ def gcrf_states(dynamics: Dynamics, orbits: Floats, time_s: float | None = None)
     """States (orbits, 6) at one time; by default the epoch."""
     time_s = dynamics.epoch_s if time_s is None else time_s
     return frames.states_to_gcrf(dynamics.frame, time_s, dynamics.states(orbits, [time_s])[:, 0])
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

@@ -15,7 +15,7 @@ from ground.formats import ndm
 from ground.formats.iod import is_iod
 from ground.formats.kinds import other_kind
 from ground.formats.options import ReadOptions
-from ground.formats.stations import read_stations
+from ground.formats.stations import with_stations_beside
 from ground.formats.tdm import parse_tdm
 from ground.formats.text import TextFile, read_text
 from ground.frames import Site
@@ -27,7 +27,6 @@ from ground.radio.tdm_rows import tdm_rows
 from ground.timetext import format_time
 from onboard.inference.bag import Quantity
 
-_STATION_LIST = "sites.txt"
 _NAMES_SHOWN = 20
 _POSSIBLE = {
     Quantity.FREQUENCY_HZ: (1e6, 1e15, "frequency", "Give it in Hz, as received"),
@@ -54,7 +53,7 @@ def read_recordings(
     for path in paths:
         rows = _parse(read_text(path), options, carrier_hz)
         valid = _valid(rows)
-        stations = _place(rows, valid, _observers(path, rows, options), options, defaulted)
+        stations = _place(rows, valid, _observers(rows, options), options, defaulted)
         points = blank_points(rows.time_s, rows.stations.codes)
         points["values"] = rows.values
         notes = tuple(f"{rows.file_name}: {note}" for note in rows.notes)
@@ -138,12 +137,9 @@ def _valid(rows: Rows) -> NDArray[np.bool_]:
     return valid
 
 
-def _observers(path: str | Path, rows: Rows, options: ReadOptions) -> Observers:
-    """Observers keep their station list beside their strf files."""
-    station_list = Path(path).parent / _STATION_LIST
-    if rows.format == "strf" and not options.site and str(path) != "-" and station_list.is_file():
-        options = replace(options, stations=read_stations(station_list) | dict(options.stations))
-    return Observers(replace(options, observer_files=()))
+def _observers(rows: Rows, options: ReadOptions) -> Observers:
+    options = replace(options, observer_files=())
+    return Observers(with_stations_beside(rows.file_name, options, rows.notes) if rows.format == "strf" else options)
 
 
 def _place(

@@ -7,9 +7,9 @@ from daceypy import DA
 from numpy.typing import NDArray
 from scipy import stats
 
+from ground.geometry import sky_axes
 from ground.regions.algebra import Components, KeplerOrbit, Number, dot
 from ground.regions.polynomials import Polynomials
-from ground.simulation.sensing import sky_axes
 from onboard.compiler.memory import Floats
 from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.settings import Settings

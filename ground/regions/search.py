@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ground.errors import InputError
-from ground.simulation.sensing import line_of_sight, sky_axes, unit
+from ground.geometry import line_of_sight, sky_axes, unit
 from onboard.compiler.memory import Floats
 from onboard.mixture import Mixture
 

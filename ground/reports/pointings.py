@@ -10,10 +10,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
 from ground.formats.sightings import sky_angles_deg, unit_vectors
+from ground.geometry import sky_axes
 from ground.products.pointings import pointing_rows
 from ground.reports.page import BLUE, ORANGE, Page
 from ground.reports.track_plots import label_right_ascension
-from ground.simulation.sensing import sky_axes
 from ground.solving.pointing import Pointing
 from ground.timescales import Floats
 from ground.timetext import format_time

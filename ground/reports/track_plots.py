@@ -8,9 +8,9 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from ground.formats.sightings import sky_angles_deg
+from ground.geometry import unit
 from ground.observations import Observations
 from ground.reports.page import BLUE, GREEN, GREY, ORANGE, RED, Page
-from ground.simulation.sensing import unit
 from ground.solving import Orbits
 from ground.solving.paths import states_at
 from ground.solving.residuals import residuals_rad

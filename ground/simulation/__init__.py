@@ -1,10 +1,11 @@
 """Scenarios and the truth simulator. It shares no dynamics with `onboard`, so it cannot share its mistakes."""
 
+from ground.geometry import line_of_sight
 from ground.simulation.dynamics import Trajectories, advance, propagate
 from ground.simulation.output import write_simulation
 from ground.simulation.scenario import Scenario
 from ground.simulation.scenario_file import built_in_scenarios, load_scenario
-from ground.simulation.sensing import line_of_sight, visible
+from ground.simulation.sensing import visible
 from ground.simulation.simulator import Simulation, simulate
 from ground.simulation.sources import draw_population, observer_trajectories
 

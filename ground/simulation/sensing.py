@@ -1,4 +1,4 @@
-"""What an observer can see, in which direction, and with what noise."""
+"""What an observer can see, and with what noise."""
 
 import math
 from functools import lru_cache
@@ -7,27 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ground.frames import Site
+from ground.geometry import norm, sky_axes, unit
 from ground.simulation.dynamics import Floats
 from ground.simulation.scenario import Noise, Scenario
-from onboard.constants import ARCSEC, EARTH_RADIUS_KM, LIGHT_SPEED_KM_S
+from onboard.constants import ARCSEC, EARTH_RADIUS_KM
 
 FORGOTTEN = 1e-5  # the share of a shock that is left when an ARMA process counts as having forgotten it
-
-
-def norm(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
-
-
-def unit(vectors: Floats) -> Floats:
-    return vectors / norm(vectors)[..., None]
-
-
-def line_of_sight(object_states: Floats, observer_km: Floats) -> Floats:
-    """From the observer at reception to the object at emission, in km. Both are given at reception."""
-    sight_km = geometric_km = object_states[..., :3] - observer_km
-    for _ in range(2):
-        sight_km = geometric_km - object_states[..., 3:] * (norm(sight_km) / LIGHT_SPEED_KM_S)[..., None]
-    return sight_km
 
 
 def visible(scenario: Scenario, observer: ArrayLike, observer_states: Floats, object_km: Floats) -> NDArray[np.bool_]:
@@ -49,13 +34,6 @@ def visible(scenario: Scenario, observer: ArrayLike, observer_states: Floats, ob
         boresight = unit(np.sum([share * axis for share, axis in zip(sensor.boresight, axes, strict=True)], axis=0))
         clear &= np.vecdot(direction, boresight) >= math.cos(math.radians(sensor.field_of_view_deg / 2))
     return clear & (range_km >= sensor.range_km.low) & (range_km <= sensor.range_km.high)
-
-
-def sky_axes(direction: Floats) -> Floats:
-    """Unit vectors (..., 2, 3) toward growing right ascension and declination."""
-    ascension = np.arctan2(direction[..., 1], direction[..., 0])
-    east = np.stack([-np.sin(ascension), np.cos(ascension), np.zeros_like(ascension)], axis=-1)
-    return np.stack([east, np.cross(direction, east)], axis=-2)
 
 
 def displaced(direction: Floats, offset_rad: Floats) -> Floats:

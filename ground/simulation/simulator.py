@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ground import geometry
 from ground.arcs import Arcs
 from ground.errors import InputError
 from ground.parallel import ONE_CORE, Workers
@@ -131,7 +132,7 @@ def _exact_samples(
     samples["observer"] = np.repeat(observer, lengths)
     observer_states, states = observers.at(samples["time_s"], samples["observer"]), paths.at(samples["time_s"], arc)
     samples["observer_km"] = observer_states[:, :3]
-    samples["direction"] = sensing.unit(sensing.line_of_sight(states, observer_states[:, :3]))
+    samples["direction"] = geometry.unit(geometry.line_of_sight(states, observer_states[:, :3]))
     return samples, arc, sensing.visible(scenario, samples["observer"], observer_states, states[:, :3])
 
 

@@ -13,7 +13,7 @@ from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.formats.options import Angles
 from ground.formats.sightings import sky_angles_deg, unit_vectors
-from ground.simulation.sensing import line_of_sight, norm, sky_axes, unit
+from ground.geometry import line_of_sight, norm, sky_axes, unit
 from ground.solve_options import DEFAULT_STEP_S
 from ground.solving.orbits import Orbits
 from ground.solving.paths import moment_s, solutions_at, steps_s

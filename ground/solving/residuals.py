@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ground.simulation.sensing import line_of_sight, sky_axes, unit
+from ground.geometry import line_of_sight, sky_axes, unit
 from ground.solving.paths import states_at
 from ground.timescales import Floats
 

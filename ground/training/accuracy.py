@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.stats import chi2
 
-from ground.evaluation.scoring import chi_square
+from firmware_sim.scoring import chi_square
 from ground.training.examples import Examples
 from onboard import Model, Stage, Status, solve_arcs
 

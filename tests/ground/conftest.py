@@ -9,8 +9,9 @@ import pytest
 from ground import kepler
 from ground.formats.sightings import sky_angles_deg
 from ground.frames import Site
+from ground.geometry import unit
 from ground.simulation import line_of_sight, propagate
-from ground.simulation.sensing import displaced, unit
+from ground.simulation.sensing import displaced
 from ground.timetext import format_times, parse_time
 from onboard import ARCSEC
 

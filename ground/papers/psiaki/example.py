@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import RectBivariateSpline
 from scipy.stats import multivariate_normal
 
-from ground import kepler
+from ground import geometry, kepler
 from ground.frames import EARTH_RATE_RAD_S
 from ground.regions.least_squares import Angles
 from ground.simulation import sensing
@@ -35,11 +35,11 @@ def observe(rng: np.random.Generator, duration_s: float = DURATION_S) -> tuple[N
     samples["time_s"] = time_s = np.linspace(0.0, duration_s, SAMPLE_COUNT)
     angle = SITE_RIGHT_ASCENSION_RAD + EARTH_RATE_RAD_S * time_s
     site = [np.cos(angle), np.sin(angle), np.full_like(angle, np.tan(SITE_LATITUDE_RAD))]
-    samples["observer_km"] = EARTH_RADIUS_KM * sensing.unit(np.column_stack(site))
+    samples["observer_km"] = EARTH_RADIUS_KM * geometry.unit(np.column_stack(site))
     states = np.array([kepler.to_states(kepler.after(ELEMENTS, each)) for each in (*time_s, 0.5 * duration_s)])
     samples["sigma_rad"] = SIGMA_ARCSEC * ARCSEC
     noise_rad = rng.normal(0.0, SIGMA_ARCSEC * ARCSEC, (SAMPLE_COUNT, 2))
-    samples["direction"] = sensing.displaced(sensing.unit(states[:-1, :3] - samples["observer_km"]), noise_rad)
+    samples["direction"] = sensing.displaced(geometry.unit(states[:-1, :3] - samples["observer_km"]), noise_rad)
     return samples, states[-1]
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from firmware_sim.scoring import chi_square
 from ground.baselines import Method, candidate_states, gibbs, herrick_gibbs, solve_classical
 from ground.baselines.sightings import lagrange_coefficients
-from ground.evaluation.scoring import chi_square
 from ground.simulation import load_scenario, simulate
 from onboard import SAMPLE, Settings, Status
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+from ground import geometry
 from ground.errors import InputError
 from ground.evaluation import cramer_rao, exact_posterior
 from ground.evaluation.bounds import linearise, whiten
 from ground.evaluation.posterior import prior_density
-from ground.simulation import advance, draw_population, line_of_sight, load_scenario, propagate, sensing, simulate
+from ground.simulation import advance, draw_population, line_of_sight, load_scenario, propagate, simulate
 
 GEO = load_scenario("geo")
 COLOURED = replace(GEO, noise=replace(GEO.noise, autoregressive=(0.35, 0.55), moving_average=(0.5, 0.6)))
@@ -26,8 +27,8 @@ def test_the_bound_is_the_covariance_of_a_plain_fit():
     def residuals(scaled):
         states = propagate(advance(scaled[None] * scale, middle_s, first_s), first_s, 600).at(samples["time_s"], 0)
         sight = line_of_sight(states, samples["observer_km"])
-        sigma = np.hypot(samples["sigma_rad"], 0.1 / sensing.norm(sight))
-        return ((sensing.unit(sight) - samples["direction"]) / sigma[:, None]).ravel()
+        sigma = np.hypot(samples["sigma_rad"], 0.1 / geometry.norm(sight))
+        return ((geometry.unit(sight) - samples["direction"]) / sigma[:, None]).ravel()
 
     jacobian = least_squares(residuals, simulation.state_middle[0] / scale, jac="3-point", max_nfev=2).jac / scale
     ratios = np.linalg.eigvals(jacobian.T @ jacobian @ cramer_rao(simulation)[0])
@@ -38,7 +39,7 @@ def test_the_bound_is_the_covariance_of_a_plain_fit():
 def test_weighted_least_squares_scatters_as_the_bound_says(scenario):
     simulation = simulate(scenario, 300, 1, duration_s=(100, 200), observer_count=(2, 3))
     linear, arcs, errors = linearise(simulation), simulation.arcs, []
-    columns = np.dstack([linear.jacobian, sensing.sky_axes(linear.direction) @ arcs.samples["direction"][..., None]])
+    columns = np.dstack([linear.jacobian, geometry.sky_axes(linear.direction) @ arcs.samples["direction"][..., None]])
     for rows in map(slice, arcs.bounds[:-1], arcs.bounds[1:]):
         system = whiten(columns[rows], scenario.noise, arcs.samples[rows], linear.range_km[rows])
         errors.append(np.linalg.lstsq(system[:, :6], system[:, 6])[0])
@@ -50,7 +51,7 @@ def test_weighted_least_squares_scatters_as_the_bound_says(scenario):
 def test_the_prior_density_is_that_of_the_population():
     """Draws weighted by one over their density are spread evenly, here over radial speed."""
     states = draw_population(GEO, 400_000, 0)
-    radius, speed = sensing.norm(states[:, :3]), sensing.norm(states[:, 3:])
+    radius, speed = geometry.norm(states[:, :3]), geometry.norm(states[:, 3:])
     weights = 1 / prior_density(GEO, states, GEO.epoch_s)
     radial = np.vecdot(states[:, :3], states[:, 3:]) / radius
     box = (np.abs(radius - 42500) < 500) & (np.abs(speed - 3.06) < 0.01)

@@ -97,3 +97,10 @@ def test_damage_is_read_or_refused_and_never_a_crash(place, length, inserted):
     with contextlib.suppress(InputError):
         samples = read_observations(file, ReadOptions(site=Site(0, 0))).arcs.samples
         assert np.linalg.norm(samples["direction"], axis=1) == pytest.approx(1.0)
+
+
+def test_the_list_beside_a_file_fills_in_what_the_options_lack(tmp_path):
+    (tmp_path / "sites.txt").write_text("0042 AB 52.8 6.3 10\n0043 CD 50.0 5.0 20\n")
+    (tmp_path / "night.txt").write_text(line() + line(station="0043"))
+    observations = read_observations(tmp_path / "night.txt", ReadOptions(stations={"43": Site(51.0, 4.0, 30)}))
+    assert observations.places == {"0042": Site(52.8, 6.3, 10), "0043": Site(51.0, 4.0, 30)}

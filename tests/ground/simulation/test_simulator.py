@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ground import kepler
+from ground import geometry, kepler
 from ground.errors import InputError
-from ground.simulation import advance, draw_population, load_scenario, sensing, simulate
+from ground.simulation import advance, draw_population, load_scenario, simulate
 from ground.timetext import parse_times
 from onboard.constants import ARCSEC
 
@@ -22,7 +22,7 @@ def errors_arcsec(count, duration_s, **noise):
         simulate(scenario, count, 3, duration_s=duration_s, observer_count=(1, 1), noiseless=flag).arcs.samples
         for flag in (False, True)
     )
-    angles = np.einsum("nai,ni->na", sensing.sky_axes(exact["direction"]), noisy["direction"]) / ARCSEC
+    angles = np.einsum("nai,ni->na", geometry.sky_axes(exact["direction"]), noisy["direction"]) / ARCSEC
     return angles, noisy["observer_km"] - exact["observer_km"]
 
 
@@ -32,8 +32,8 @@ def test_directions_point_at_the_object_when_the_light_left_it():
     now = simulation.state_at(last["time_s"])
     delay_s = np.linalg.norm(now[:, :3] - last["observer_km"], axis=1) / 299792.458
     then = advance(now, last["time_s"], last["time_s"] - delay_s)
-    assert np.abs(sensing.unit(then[:, :3] - last["observer_km"]) - last["direction"]).max() < 1e-3 * ARCSEC
-    assert np.abs(sensing.unit(now[:, :3] - last["observer_km"]) - last["direction"]).max() > 1 * ARCSEC
+    assert np.abs(geometry.unit(then[:, :3] - last["observer_km"]) - last["direction"]).max() < 1e-3 * ARCSEC
+    assert np.abs(geometry.unit(now[:, :3] - last["observer_km"]) - last["direction"]).max() > 1 * ARCSEC
 
 
 def test_geo_is_the_stated_population_and_is_never_seen_through_the_earth():
@@ -72,7 +72,7 @@ def test_outliers_have_the_stated_share_and_size():
 
 def test_masks_fields_of_view_and_range_limits_hold():
     def lowest_elevation_deg(samples):
-        return np.degrees(np.arcsin(np.vecdot(samples["direction"], sensing.unit(samples["observer_km"])).min()))
+        return np.degrees(np.arcsin(np.vecdot(samples["direction"], geometry.unit(samples["observer_km"])).min()))
 
     mission = load_scenario(MISSION)
     samples = simulate(mission, 300, 0, noiseless=True).arcs.samples

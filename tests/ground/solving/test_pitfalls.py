@@ -9,7 +9,7 @@ import pytest
 
 from ground import frames
 from ground.frames import Site
-from ground.simulation.sensing import unit
+from ground.geometry import unit
 from onboard import ARCSEC
 from onboard.constants import LIGHT_SPEED_KM_S
 
