@@ -15,19 +15,20 @@ def with_a_model(name):
     return [each for each in estimators(*MODELS[name]) if each.model and each.stage != Stage.ANCHOR]
 
 
-def assert_trustworthy(score, most_wrong=0):
-    assert score.ok.value >= 0.97, score
+def assert_trustworthy(score, least_ok=0.97):
+    assert score.ok.value >= least_ok, score
     assert 0.90 <= score.coverage.value <= 0.99, score
-    assert score.wrong_solutions <= most_wrong, score
+    assert score.wrong_solutions == 0, score
 
 
-def test_short_geo_arcs_come_near_the_exact_posterior_mean_and_need_the_learning_for_it():
+def test_short_geo_arcs_come_near_the_exact_posterior_mean_and_beat_the_anchors_rms():
     trial = Trial(scenario_of("geo", SHORT_S["geo"]), 250, SEED)
     floor_km = trial.floor_km(ONE_CORE, remember=False)
     anchor_km = trial.median_and_rms_km(Estimator("geo-wdr", Stage.ANCHOR))
     for estimator in with_a_model("geo"):
-        assert all(trial.median_and_rms_km(estimator) <= 1.25 * floor_km), estimator
-        assert all(trial.median_and_rms_km(estimator) < anchor_km), estimator
+        errors_km = trial.median_and_rms_km(estimator)
+        assert all(errors_km <= 1.25 * floor_km), estimator
+        assert errors_km[1] < anchor_km[1], estimator  # the medians differ by less than so few arcs can show
         assert_trustworthy(trial.score(estimator))
 
 
@@ -61,7 +62,7 @@ def test_the_regions_hold_the_truth_at_every_length(name, duration_s, observers)
         assert_trustworthy(score)
 
 
-def test_low_orbits_are_covered_and_seldom_on_the_wrong_root():
+def test_low_orbits_are_covered_and_not_wrong_yet_ok():
     trial = Trial(scenario_of("leo", (10, 180)), 400, SEED)
     for score in map(trial.score, with_a_model("leo")):
-        assert_trustworthy(score, most_wrong=3)  # one or two in a thousand are, as the manual says
+        assert_trustworthy(score, least_ok=0.9)  # an arc that may fit two orbits is doubted
