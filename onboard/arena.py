@@ -11,8 +11,8 @@ from onboard.estimator.workspace import workspace_at, workspace_bytes
 from onboard.inference.training_range import FEATURE_COUNT
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import vector
-from onboard.records import PushResult
-from onboard.tracks.track import open_track, push, track_at
+from onboard.records import PushResult, Stage
+from onboard.tracks.track import open_track, push, take_in, track_at
 
 Records = NDArray[np.void]
 
@@ -46,11 +46,16 @@ def push_one(
 @compiled
 def push_many(arena: Bytes, capacity: int, samples: Records, start: int, stop: int) -> int:
     """Gives how many were accepted."""
-    track, accepted = _track_in(arena, capacity), 0
+    return _push_rows(_track_in(arena, capacity), samples, start, stop, True)
+
+
+@compiled
+def _push_rows(track: Record, samples: Records, start: int, stop: int, for_fit: bool) -> int:
+    accepted = 0
     for index in range(start, stop):
         sample = samples[index]
         direction, observer_km = vector(sample.direction), vector(sample.observer_km)
-        result = push(track, sample.time_s, direction, observer_km, sample.sigma_rad, sample.observer)
+        result = take_in(track, sample.time_s, direction, observer_km, sample.sigma_rad, sample.observer, for_fit)
         accepted += result == PushResult.ACCEPTED
     return accepted
 
@@ -73,11 +78,15 @@ def solve_many(
     """
     track, work = _track_in(arena, capacity), workspace_at(arena, 0)
     for index in range(len(solutions)):
-        if len(bounds) > 0:
-            open_in(arena, capacity, model)
-            push_many(arena, capacity, samples, bounds[index], bounds[index + 1])
-        work.features[0] = np.nan
-        solve(track, work, model, stage, epochs_s[index], MAX_EVALUATIONS, solutions[index])
+        # Most arcs need no fit at the early stages, and so no store. The rest are pushed again.
+        for attempt in range(0 if len(bounds) > 0 and stage != Stage.REFINED.value else 1, 2):
+            if len(bounds) > 0:
+                open_in(arena, capacity, model)
+                _push_rows(track, samples, bounds[index], bounds[index + 1], attempt == 1)
+            work.features[0] = np.nan
+            solve(track, work, model, stage, epochs_s[index], attempt * MAX_EVALUATIONS, solutions[index])
+            if solutions[index].stage != Stage.REFINED.value and track.outliers == 0:
+                break
         if len(fits) > 0:
             fit = fits[index]
             for feature in range(FEATURE_COUNT):

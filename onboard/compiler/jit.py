@@ -18,6 +18,7 @@ from onboard.compiler.cache import CodeCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NARROW_INTEGERS = types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32
+_PUSH_PATH = "7onboard6tracks"  # as mangled. A push is so short that calls within it would add a fifth.
 
 # LLVM's search for CRC loops takes exponential time on some unrolled sums.
 llvm.set_option("shortarc", "-disable-loop-idiom-hashrecognize")
@@ -109,7 +110,9 @@ class _EntryLibrary(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that constant shapes and sizes reach into it
-        passes, builder = self._codegen._module_pass_manager(slp_vectorize=True)
+                if _PUSH_PATH in function.name:
+                    function.add_function_attribute("alwaysinline")
+        passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
     def serialize(self) -> Any:

@@ -31,18 +31,18 @@ EMBEDDING = layout(
 )
 
 
-@compiled_hot_loop
-def _nominal_range(radius_km: float, least_km: float, direction: Vector, observer: Vector) -> float:
-    along = dot(observer, direction)
-    beyond = along**2 - dot(observer, observer) + radius_km**2
-    return max(math.sqrt(max(beyond, 0.0)) - along, least_km) if radius_km > 0.0 else least_km
+@compiled
+def weigh(embedding: Record, u: Vector, observer: Vector, variance_rad2: float) -> tuple[float, float]:
+    """A sample's nominal range, and its weight in 1/km²."""
+    radius_km, range_km, along = embedding.nominal_radius_km, embedding.least_range_km, dot(observer, u)
+    if radius_km > 0.0:
+        range_km = max(math.sqrt(max(along**2 - dot(observer, observer) + radius_km**2, 0.0)) - along, range_km)
+    return range_km, 1.0 / (variance_rad2 * range_km**2 + embedding.position_variance_km2)
 
 
 @compiled_hot_loop
-def embed(embedding: Record, time_s: float, u: Vector, observer: Vector, variance_rad2: float, sign: float) -> None:
-    """Add a sample (sign 1), or take one out again (sign −1)."""
-    range_km = _nominal_range(embedding.nominal_radius_km, embedding.least_range_km, u, observer)
-    weight = sign / (variance_rad2 * range_km**2 + embedding.position_variance_km2)
+def embed(embedding: Record, time_s: float, u: Vector, observer: Vector, range_km: float, weight: float) -> None:
+    """Add a sample; or with its weight negated, take it out again."""
     emitted_s = time_s - range_km * embedding.light_time_s_km
     x, y, z = u
     offset, sight = across(observer, u), scale(u, range_km)

@@ -13,7 +13,7 @@ from onboard.constants import LIGHT_SPEED_KM_S
 from onboard.inference.training_range import is_track_model, track_input
 from onboard.maths.vectors import Vector, dot, scale, subtract, vector
 from onboard.records import MAX_OBSERVERS, PushResult
-from onboard.tracks.embedding import EMBEDDING, clear_embedding, embed
+from onboard.tracks.embedding import EMBEDDING, clear_embedding, embed, weigh
 from onboard.tracks.gate import GATE, admits, is_armed, reset_gate, reverse_into
 from onboard.tracks.points import POINT, POINT_BYTES, head_of, merge, write_point
 
@@ -97,6 +97,20 @@ def push(
     track: Record, time_s: float, direction: Vector, observer_km: Vector, sigma_rad: float, observer_name: int
 ) -> PushResult:
     """Take in one sample. Each observer's samples come in time order; observers may interleave in any way."""
+    return take_in(track, time_s, direction, observer_km, sigma_rad, observer_name, True)
+
+
+@compiled
+def take_in(
+    track: Record,
+    time_s: float,
+    direction: Vector,
+    observer_km: Vector,
+    sigma_rad: float,
+    observer_name: int,
+    for_fit: bool,
+) -> PushResult:
+    """As `push`. Unless `for_fit`, only the samples that the gate has yet to judge are stored."""
     length_squared = dot(direction, direction)
     if not (  # written so that NaN fails
         math.fabs(time_s) + dot(observer_km, observer_km) + length_squared < _LARGEST_INPUT**2
@@ -126,6 +140,7 @@ def push(
     observer.last_time_s = elapsed_s
     track.first_time_s, track.last_time_s = min(track.first_time_s, elapsed_s), max(track.last_time_s, elapsed_s)
 
+    range_km, weight = weigh(track.embedding, u, observer_km, variance)  # early, as its root and division are slow
     was_armed = is_armed(gate)
     if not admits(gate, elapsed_s, u, variance):
         track.outliers += 1
@@ -139,7 +154,9 @@ def push(
         track.roughness += min(max(gate.usual_miss, 1.0), 10.0 * JUMP)
         track.jumps += gate.usual_miss > JUMP
     if track.embedding.least_range_km > 0.0:
-        embed(track.embedding, elapsed_s, u, observer_km, variance, 1.0)
+        embed(track.embedding, elapsed_s, u, observer_km, range_km, weight)
+    if was_armed and not for_fit:
+        return PushResult.ACCEPTED
     (x, y, z), (at_x, at_y, at_z) = u, observer_km
     _store(track, index, lanes((elapsed_s, x, y, z, at_x, at_y, at_z, 1.0 / variance)), (0.0, 0.0, 0.0), 0.0, 1)
     if track.point_count > track.capacity:
@@ -192,7 +209,8 @@ def _look_back(track: Record, observer: int) -> None:
             track.accepted -= 1
             track.outliers += 1
             if track.embedding.least_range_km > 0.0:
-                embed(track.embedding, point.time_s, u, vector(point.observer_km), variance, -1.0)
+                range_km, weight = weigh(track.embedding, u, vector(point.observer_km), variance)
+                embed(track.embedding, point.time_s, u, vector(point.observer_km), range_km, -weight)
 
 
 @compiled

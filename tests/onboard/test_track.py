@@ -12,9 +12,8 @@ def push_each(tracker, samples):
 
 def test_the_embedding_is_the_sums_that_it_claims(plain):
     samples, embedding = plain.samples(plain.geo, plain.watcher, plain.long_s, seed=1), np.zeros(1, EMBEDDING)[0]
-    embedding["least_range_km"] = 1000.0
     for time_s, direction, observer_km, _, _ in samples:
-        embed(embedding, time_s, tuple(direction), tuple(observer_km), 1e-6, 1.0)
+        embed(embedding, time_s, tuple(direction), tuple(observer_km), 1000.0, 1.0)
     projectors = np.eye(3) - samples["direction"][:, :, None] * samples["direction"][:, None, :]
     offsets, powers = np.einsum("nij,nj->ni", projectors, samples["observer_km"]), samples["time_s"] ** np.c_[:9]
     rows, columns = np.triu_indices(3)
