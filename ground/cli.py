@@ -18,8 +18,7 @@ EXIT_INTERRUPTED = 130
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # as a program: searching numba's heap for cycles would take a quarter of a short run
-        gc.set_threshold(200_000)
+    if arguments is None:  # as a program: spare a last search of numba's heap for cycles
         atexit.register(gc.freeze)
     try:
         _build_app()(arguments, prog_name="shortarc")

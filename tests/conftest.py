@@ -8,6 +8,10 @@ from hypothesis import settings
 
 from ground.cli import main
 
+# For the test workers and their children, which already fill the cores. Threads on top make some tests ten times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 

@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Score a model on unseen simulated arcs. If it is interrupted, the same command takes it up again."""
     from ground.evaluation import Campaign, evaluate
+    from ground.evaluation.checkpoint import estimator
     from ground.parallel import Workers
     from ground.simulation import load_scenario
     from onboard import Stage, load_model
@@ -42,7 +43,7 @@ def command(
     narrowed = load_scenario(scenario).narrowed(duration, observers)
     campaign = Campaign(None if model == "none" else load_model(model), narrowed, arcs, Stage[stage.name], seed)
     cache = None if checkpoint else cache_root()
-    temporary = cache and cache / "campaigns" / f"{campaign.fingerprint}.json"
+    temporary = cache and cache / "campaigns" / f"{campaign.fingerprint}-{estimator()}.json"
     with console.progress_bar() as progress:
         scores = evaluate(campaign, checkpoint or temporary, Workers(cores, cluster), progress)
     if as_json:

@@ -1,6 +1,7 @@
 """The Monte Carlo campaign that qualifies a model: simulate, solve and score, a batch at a time."""
 
 import hashlib
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -19,7 +20,6 @@ from ground.simulation import Scenario, Simulation, sensing
 from ground.simulation.dynamics import Floats
 from ground.simulation.simulator import batches, simulate_batch
 from onboard import Model, Stage, Tracker
-from onboard.compiler.cache import source_digest
 
 DURATION_MARKS_S = (5, 10, 20, 60, 120, 300, 600, 1800, 3600, 21600)
 ELEVATION_MARKS_DEG = (0, 30, 60)
@@ -39,8 +39,7 @@ class Campaign:
 
     @property
     def fingerprint(self) -> str:
-        """It covers the estimator's source too: sums from before and after an upgrade would qualify neither."""
-        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed, source_digest("arena"))).encode()
+        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed)).encode()
         return hashlib.sha256(terms + (b"" if self.model is None else bytes(self.model))).hexdigest()
 
     @property
@@ -66,17 +65,19 @@ def evaluate(
     """
     Tracker(campaign.model, matching_settings(campaign.scenario))  # refuses a wrong kind of model before work starts
     path = None if checkpoint_path is None else Path(checkpoint_path)
-    tallies = np.zeros(campaign.tally_shape)
+    tallies, mixed = np.zeros(campaign.tally_shape), False
     if path is not None:
-        tallies = checkpoint.load(path, campaign.fingerprint, campaign.tally_shape)
+        tallies, mixed = checkpoint.load(path, campaign.fingerprint, campaign.tally_shape)
     done = int(tallies[..., Sum.ARCS].sum())
     remaining = [batch for batch in batches(campaign.scenario, campaign.arcs) if batch.start >= done]
     activity = f"Evaluating, resumed after {done:,} arcs" if done else "Evaluating"
+    if mixed:
+        warnings.warn(f"{path} has arcs that another release solved, so these figures mix the two.", stacklevel=2)
     progress(activity, done / campaign.arcs)
     for batch_tallies in workers.map(partial(_tally_batch, campaign), remaining):
         tallies += batch_tallies
         if path is not None:
-            checkpoint.save(path, campaign.fingerprint, tallies)
+            checkpoint.save(path, campaign.fingerprint, tallies, mixed)
         progress(activity, tallies[..., Sum.ARCS].sum() / campaign.arcs)
     return _scores(tallies, campaign.duration_edges_s)
 

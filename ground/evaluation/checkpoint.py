@@ -8,24 +8,30 @@ import numpy as np
 from ground.errors import InputError
 from ground.files import write_whole
 from ground.simulation.dynamics import Floats
+from onboard.compiler.cache import source_digest
 
 FORMAT = "shortarc campaign"
 VERSION = 1
 LARGEST_BYTES = 1 << 22
 
 
-def save(path: Path, fingerprint: str, tallies: Floats) -> None:
+def estimator() -> str:
+    return source_digest("arena")
+
+
+def save(path: Path, fingerprint: str, tallies: Floats, mixed: bool = False) -> None:
     """Only the sums that are not zero are written. JSON keeps every bit of them."""
     sums = {str(index): float(tallies.flat[index]) for index in np.flatnonzero(tallies)}
     stored = {"format": FORMAT, "version": VERSION, "campaign": fingerprint, "sums": sums}
+    stored["estimator"] = "several" if mixed else estimator()
     write_whole(path, json.dumps(stored) + "\n")
 
 
-def load(path: Path, fingerprint: str, shape: tuple[int, ...]) -> Floats:
-    """The tallies so far: zeros if there is no such file."""
+def load(path: Path, fingerprint: str, shape: tuple[int, ...]) -> tuple[Floats, bool]:
+    """The tallies so far, or zeros if there is no such file; and whether another estimator added to them."""
     tallies = np.zeros(shape)
     if not path.exists():
-        return tallies
+        return tallies, False
     try:
         with path.open("rb") as stream:
             stored = json.loads(stream.read(LARGEST_BYTES))
@@ -41,6 +47,6 @@ def load(path: Path, fingerprint: str, shape: tuple[int, ...]) -> Floats:
         raise InputError("this checkpoint is from another version of shortarc. Name another file.", path)
     if not same:
         raise InputError(
-            "this checkpoint is of another model, scenario, stage, seed, count or estimator. Name another file.", path
+            "this checkpoint is of another model, scenario, stage, seed or count. Name another file.", path
         )
-    return tallies
+    return tallies, stored.get("estimator") != estimator()

@@ -126,7 +126,7 @@ def _integrate(states: Floats, start_s: Floats, duration_s: Floats, shares: Floa
     result = solve_ivp(
         rates, (0, 1), states.T.ravel(), "DOP853", t_eval=shares, first_step=first_step, rtol=1e-11, atol=1e-11
     )
-    gc.collect(0)  # SciPy's solver refers to itself, and holds megabytes that a seldom-run collector would let pile up
+    gc.collect(0)  # SciPy's solver refers to itself, and holds megabytes until the collector runs
     if not result.success:
         raise InputError(f"an orbit could not be propagated ({result.message}). Check that it clears the Earth.")
     return result.y.reshape(6, len(states), -1).T

@@ -10,7 +10,7 @@ from ground.export.library import TARGETS, archive, build, write_library
 from ground.export.library.entries import ENTRIES
 from ground.export.library.lowering import lower
 from ground.export.library.wrappers import RAISED
-from onboard import cache
+from onboard.compiler import cache
 
 
 def stand_in(body="ret i32 0", globals_=""):
