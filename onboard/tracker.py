@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -173,16 +174,21 @@ def _solve_arcs(
     epochs = np.array(np.broadcast_to(math.nan if epochs_s is None else epochs_s, count), float)
     solutions, fits = np.zeros(count, SOLUTION), np.zeros(count if with_fits else 0, FIT)
 
-    def run(start: int, stop: int) -> None:
-        part = slice(start, stop)
-        Tracker(model, settings)._run(
-            stage, samples, edges[start : stop + 1], epochs[part], solutions[part], fits[part]
-        )
+    # Compiled code lets go of the interpreter. Many parts, taken as each thread comes free, even out the load.
+    cuts = np.linspace(0, count, 2 if threads <= 1 else min(32 * threads, count // 16 + 1) + 1).astype(int).tolist()
+    parts = iter(list(pairwise(cuts)))
+
+    def run(tracker: Tracker) -> None:
+        for start, stop in parts:
+            part = slice(start, stop)
+            tracker._run(stage, samples, edges[start : stop + 1], epochs[part], solutions[part], fits[part])
 
     if threads <= 1:
-        run(0, count)
-    else:  # compiled code lets go of the interpreter; several parts a thread even out the load
-        cuts = np.linspace(0, count, 8 * threads + 1).astype(int)
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(run, cuts[:-1], cuts[1:]))
+        run(Tracker(model, settings))
+    else:
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = [pool.submit(run, Tracker(model, settings)) for _ in range(threads - 1)]
+            run(Tracker(model, settings))
+            for other in others:
+                other.result()
     return solutions, fits

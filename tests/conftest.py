@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from ground.cli import main
 
-# For the test workers and their children, which already fill the cores. Threads on top make some tests ten times slower.
+# For the test workers and their children, which fill the cores. Threads on top make some tests ten times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 

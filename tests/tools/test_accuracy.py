@@ -65,4 +65,4 @@ def test_the_regions_hold_the_truth_at_every_length(name, duration_s, observers)
 def test_low_orbits_are_covered_and_not_wrong_yet_ok():
     trial = Trial(scenario_of("leo", (10, 180)), 400, SEED)
     for score in map(trial.score, with_a_model("leo")):
-        assert_trustworthy(score, least_ok=0.9)  # an arc that may fit two orbits is doubted
+        assert_trustworthy(score, least_ok=0.95)  # an arc that may fit two orbits is doubted

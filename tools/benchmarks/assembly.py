@@ -14,7 +14,7 @@ from numba.core.dispatcher import Dispatcher
 
 from ground.evaluation.scoring import solve_simulation
 from ground.simulation import load_scenario, simulate
-from onboard import Stage, load_model
+from onboard import Stage, Tracker, load_model
 from onboard.arena import push_many, solve_many
 
 # On x86-64 a mnemonic ends in `pd` or `ps` if it works on a whole register, and in `sd` or `ss` if on one number.
@@ -45,7 +45,9 @@ def hot_loops() -> dict[str, Instructions]:
 
 
 def _compile_and_count() -> dict[str, Instructions]:
-    solve_simulation(simulate(load_scenario("geo"), 1, 0), load_model("geo-wdr"), Stage.REFINED)
+    simulation = simulate(load_scenario("geo"), 1, 0)
+    solve_simulation(simulation, load_model("geo-wdr"), Stage.REFINED)
+    Tracker().push_all(simulation.arcs[0])
     functions: dict[str, Any] = {
         f"`{value.py_func.__module__.removeprefix('onboard.')}.{value.py_func.__name__}`": value
         for name, module in list(sys.modules.items())
