@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,12 @@ def test_a_missing_extra_is_named():
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 2
     assert "pip install '.[ground]'" in result.stderr
+
+
+def test_the_wheel_has_every_file_of_the_packages(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    files = [path for package in ("onboard", "firmware_sim", "ground") for path in (ROOT / package).rglob("*.*")]
+    needed = {path.relative_to(ROOT).as_posix() for path in files if path.suffix != ".pyc"}
+    assert "onboard/models/geo-wdr.sarc" in needed
+    assert needed <= packed
