@@ -38,6 +38,7 @@ def _peer() -> Any:
     jars = Path(orekit_jpype.__path__[0], "jars", "*")
     with tempfile.TemporaryDirectory() as classes:
         subprocess.run(["javac", "-proc:none", "-cp", jars, "-d", classes, SOURCE], check=True)
-        orekit_jpype.initVM(additional_classpaths=[classes])
+        # Java limits this thread's stack too, and its default of 1 MiB is too little for OpenBLAS.
+        orekit_jpype.initVM(vmargs="-Xss8m", additional_classpaths=[classes])
         jpype.JClass("OrekitPeer$Sighting")  # loaded while the folder still exists
         return jpype.JClass("OrekitPeer")
