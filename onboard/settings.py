@@ -30,9 +30,10 @@ class Settings:
         if not MIN_CAPACITY <= self.store_capacity <= MAX_CAPACITY:
             raise ValueError(f"store_capacity must be {MIN_CAPACITY} to {MAX_CAPACITY}, not {self.store_capacity}")
         for coefficients in (self.autoregressive, self.moving_average):
-            if len(coefficients) > ARMA_ORDER or not np.all(np.isfinite(coefficients)):
+            if len(coefficients) > ARMA_ORDER or not all(map(math.isfinite, coefficients)):
                 raise ValueError(f"ARMA noise takes up to {ARMA_ORDER} finite coefficients of each kind")
-        if np.any(np.abs(np.roots([1.0, *(-value for value in self.autoregressive)])) >= 1.0):
+        polynomial = [1.0, *(-value for value in self.autoregressive)]
+        if len(polynomial) > 1 and np.abs(np.roots(polynomial)).max() >= 1.0:
             raise ValueError(f"autoregressive coefficients {self.autoregressive} give noise that grows without end")
 
     def as_record(self) -> np.void:

@@ -21,6 +21,7 @@ from onboard.tracks.track import TRACK_HEADER_BYTES
 
 DEFAULT_SETTINGS = Settings()
 
+_FEWEST_IN_A_SHARE = 8
 _NO_SAMPLES, _NO_BOUNDS, _NO_FITS = np.zeros(0, SAMPLE), np.zeros(0, np.int64), np.zeros(0, FIT)
 
 
@@ -62,7 +63,7 @@ class Tracker:
     def __init__(
         self, model: Model | None = None, settings: Settings = DEFAULT_SETTINGS, arena: Bytes | None = None
     ) -> None:
-        if model is not None and model.header["input_map"] != InputMap.TRACK:
+        if model is not None and int(model.header["input_map"]) != InputMap.TRACK:
             raise ModelError(f"{model.name}: not a model for tracks of angles. Use one made by `shortarc train`.")
         needed = self.arena_bytes(settings)
         arena = allocate(needed) if arena is None else arena
@@ -71,7 +72,7 @@ class Tracker:
         if len(arena) < needed:
             raise ValueError(f"the arena has {len(arena)} bytes, and these settings need {needed}")
         arena[:needed] = 0
-        arena[: SETTINGS.itemsize].view(SETTINGS)[0] = settings.as_record()
+        arena[: SETTINGS.itemsize] = np.frombuffer(settings.as_record().tobytes(), np.uint8)
         self._arena, self._capacity = arena, int(settings.store_capacity)
         self._model = allocate(0) if model is None else model.data
         self.reset()
@@ -157,6 +158,14 @@ def _as_samples(samples: Records) -> Records:
     return np.require(samples, requirements=["C", "A", "W"])
 
 
+def _shares(count: int, threads: int) -> list[tuple[int, int]]:
+    """Parts for threads to take as they come free: large ones first for few hand-overs, small ones to end together."""
+    cuts = [0] if threads > 1 else [0, count]
+    while (left := count - cuts[-1]) > 0:
+        cuts.append(cuts[-1] + min(max(left // (2 * threads), _FEWEST_IN_A_SHARE), left))
+    return list(pairwise(cuts))
+
+
 def _solve_arcs(
     samples: Records,
     bounds: ArrayLike,
@@ -168,15 +177,13 @@ def _solve_arcs(
     with_fits: bool,
 ) -> tuple[Records, Records]:
     samples, edges = _as_samples(samples), np.array(bounds, np.int64)
-    if edges.ndim != 1 or len(edges) == 0 or edges[0] < 0 or edges[-1] > len(samples) or np.any(np.diff(edges) < 0):
+    if edges.ndim != 1 or len(edges) == 0 or edges[0] < 0 or edges[-1] > len(samples) or (edges[1:] < edges[:-1]).any():
         raise ValueError(f"bounds must rise from 0 or more to at most {len(samples)}, the count of samples")
     count = len(edges) - 1
-    epochs = np.array(np.broadcast_to(math.nan if epochs_s is None else epochs_s, count), float)
+    epochs = np.full(count, math.nan if epochs_s is None else epochs_s, float)
     solutions, fits = np.zeros(count, SOLUTION), np.zeros(count if with_fits else 0, FIT)
 
-    # Compiled code lets go of the interpreter. Many parts, taken as each thread comes free, even out the load.
-    cuts = np.linspace(0, count, 2 if threads <= 1 else min(32 * threads, count // 16 + 1) + 1).astype(int).tolist()
-    parts = iter(list(pairwise(cuts)))
+    parts = iter(_shares(count, threads))  # compiled code lets go of the interpreter
 
     def run(tracker: Tracker) -> None:
         for start, stop in parts:

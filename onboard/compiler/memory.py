@@ -17,6 +17,8 @@ Record = Any
 Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
 
+CACHE_LINE_BYTES = 64
+
 intrinsic: Any = extending.intrinsic  # its type hints count the typing context, which callers do not pass
 
 
@@ -30,6 +32,15 @@ def layout(*fields: tuple[Any, ...]) -> np.dtype:
 def allocate(size_bytes: int) -> Bytes:
     """Zeroed, 8-byte aligned memory. For start-up only."""
     return np.zeros(-(-size_bytes // 8), np.uint64).view(np.uint8)[:size_bytes]
+
+
+def aligned_copy(data: Bytes, offset_bytes: int) -> Bytes:
+    """A copy in which the byte at this offset starts a cache line. For start-up only."""
+    room = allocate(len(data) + CACHE_LINE_BYTES)
+    start = -(room.ctypes.data + offset_bytes) % CACHE_LINE_BYTES
+    copy = room[start : start + len(data)]
+    copy[:] = data
+    return copy
 
 
 def record_reader(record_type: np.dtype) -> Callable[[Any, int], Record]:
