@@ -25,6 +25,7 @@ _MERGE_GROWTH = 4.0  # of the time variance that a point may have: each pass ove
 _MAX_MERGE_PASSES = 128  # enough to grow from the shortest cadence to the longest arc
 _LOOK_BACK = 16  # samples that are judged again when the gate arms
 _LARGEST_INPUT = 1e15
+_UNIT_ROUNDING = 7e-16  # of the squared length of a vector that was normalised
 _SIGMA_LIMITS_RAD = (1e-12, 1.0)
 
 OBSERVER = layout(
@@ -130,9 +131,9 @@ def take_in(
     observer = observer_at(track, index)
     gate = observer.gate
     elapsed_s = time_s - track.origin_s
-    # Near 1 the series is exact to rounding, and spares a root and a division.
-    near_unit = math.fabs(length_squared - 1.0) < 1e-8
-    u = scale(direction, 1.5 - 0.5 * length_squared if near_unit else 1.0 / math.sqrt(length_squared))
+    u = direction
+    if math.fabs(length_squared - 1.0) > _UNIT_ROUNDING:  # seldom, so that what follows need not wait for the length
+        u = scale(direction, 1.0 / math.sqrt(length_squared))
     variance = sigma_rad**2
     if elapsed_s <= observer.last_time_s:
         return _refuse_late(track, observer, elapsed_s, u, variance)
