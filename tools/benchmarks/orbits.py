@@ -19,6 +19,7 @@ from tools.benchmarks.timing import best_seconds
 LEARNED, REFINED, NO_MODEL = "`geo-wdr`, learned", "`geo-wdr`, refined", "no model, refined"
 OREKIT, SCIPY = "Orekit, Gooding and batch fit", "SciPy `least_squares`"
 FAILURE_KM = 1000.0
+TWO_CORE_ROUNDS = 150  # a round is brief, and both cores must be left alone in it
 
 
 @dataclass(frozen=True)
@@ -60,5 +61,6 @@ def two_core_gain(simulation: Simulation) -> float:
     """By the wall clock, so it needs two idle cores."""
     arcs, settings = simulation.arcs, matching_settings(simulation.scenario)
     solve = partial(solve_arcs, arcs.samples, arcs.bounds, load_model("geo-wdr"), settings=settings)
-    seconds = best_seconds({"one": partial(solve, threads=1), "two": partial(solve, threads=2)}, time.perf_counter)
+    calls = {"one": partial(solve, threads=1), "two": partial(solve, threads=2)}
+    seconds = best_seconds(calls, time.perf_counter, TWO_CORE_ROUNDS)
     return seconds["one"] / seconds["two"]
