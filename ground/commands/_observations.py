@@ -44,7 +44,10 @@ def observer_options(site: list[str] | None, stations: Path | None, observer: li
     if len(sites) < len(entries):
         raise InputError("--site is given twice for one observer. Name each: --site NAME=LAT,LON,METRES.")
     default = sites.pop("", None)
-    listed = read_stations(stations) if stations else {}
+    notes: list[str] = []
+    listed = read_stations(stations, notes) if stations else {}
+    for note in notes:
+        console.note(f"note: {note}")
     return {
         "site": default,
         "stations": listed | sites,

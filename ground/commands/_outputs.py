@@ -1,4 +1,4 @@
-"""What commands that write results from observation files share."""
+"""What commands that write files share."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -38,7 +38,7 @@ def check_results(
 ) -> None:
     """`check_outputs`, and no output may replace observations or stations, even ones that were not named as inputs.
 
-    A command that itself writes observations knows its earlier output by `own_header`, a regular expression.
+    A command that itself writes rows of numbers knows its earlier output by `own_header`, a regular expression.
     """
     paths = list(filter(None, outputs))
     check_outputs(paths, inputs)

@@ -4,8 +4,9 @@ from typing import Annotated
 import typer
 
 from ground import console
+from ground.commands._outputs import check_results
 from ground.errors import InputError
-from ground.files import check_outputs, write_whole
+from ground.files import write_whole
 
 
 def command(
@@ -30,7 +31,7 @@ def command(
         )
     if bool(library) != bool(target):
         raise InputError("--library and --target go together, as in --library build --target cortex-m7.")
-    check_outputs(files, [model])
+    check_results(files, [model], own_header=r"/\* A shortarc model: .*")
     if model:
         _export_model(model, artifact, onnx, header)
     if library and target:

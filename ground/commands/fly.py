@@ -8,7 +8,7 @@ from ground import console
 from ground.commands._computer import Record, with_computer_options
 from ground.commands._groups import option_group
 from ground.commands._observations import read_files, with_read_options
-from ground.commands._outputs import Report
+from ground.commands._outputs import Report, check_results
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
 
@@ -76,6 +76,8 @@ def command(
     path, is_configured = Path(source), config != type(config)(key=config.key)
     if is_configured and connect:
         raise InputError("a running computer has its own settings. Give options such as --tracks to `shortarc serve`.")
+    if record and record.is_file() and not is_recording(record):
+        check_results([record])
     options = FlyOptions(
         config=config, faults=faults, seed=seed, board=board, connect=connect, real_time=real_time, record=record
     )

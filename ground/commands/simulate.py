@@ -26,11 +26,12 @@ def command(
     from ground.errors import InputError
     from ground.parallel import Workers
     from ground.simulation import load_scenario, write_simulation
-    from ground.simulation.output import OBSERVATION_COLUMNS
+    from ground.simulation.output import OBSERVATION_COLUMNS, TRUTH_COLUMNS
 
     truth = truth or output.parent / f"{output.stem}-truth.csv"
     if Path(scenario).is_file() and Path(scenario).resolve() in (output.resolve(), truth.resolve()):
         raise InputError("is the scenario itself. Write the results to other files.", scenario)
+    check_results([truth], own_header=TRUTH_COLUMNS)
     if _radio.is_scenario(scenario):
         _radio.refuse_given({"--duration": duration, "--observers": observers, "--cluster": cluster})
         _radio.simulate(scenario, output, truth, seed, as_json)

@@ -16,10 +16,14 @@ _LIST_NAME = "sites.txt"
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
 
 
-def read_stations(path: str | Path) -> dict[str, Site]:
-    """Reads the satellite observers' `sites.txt`, which has initials after the number, and plain tables."""
+def read_stations(path: str | Path, notes: list[str] | None = None) -> dict[str, Site]:
+    """Reads the satellite observers' `sites.txt`, which has initials after the number, and plain tables.
+
+    What had to be assumed is added to `notes`.
+    """
     file = read_text(path)
     stations: dict[str, Site] = {}
+    heightless: list[str] = []
     longitude_first, height_unit_m = False, 1.0
     for line, text in enumerate(file.lines(), 1):
         cells = _cells(text.replace("−", "-"))
@@ -31,6 +35,8 @@ def read_stations(path: str | Path) -> dict[str, Site]:
         if place is None or text.lstrip().startswith("#"):
             continue
         values = [float(cell.replace(",", ".")) for cell in cells[place : place + 3] if _NUMBER.fullmatch(cell)]
+        if len(values) < 3:
+            heightless.append(cells[0])
         latitude, longitude = values[1::-1] if longitude_first else values[:2]
         try:
             site = Site(latitude, longitude, sum(values[2:]) * height_unit_m)
@@ -40,6 +46,9 @@ def read_stations(path: str | Path) -> dict[str, Site]:
             raise file.refuse(f"station {cells[0]!r} is listed twice, at different places. Keep one.", line)
     if not stations:
         raise file.refuse("there is no station here. Write lines like: 4171 52.8344 6.3785 10")
+    if heightless and notes is not None:
+        others = f" and {len(heightless) - 1} more" if len(heightless) > 1 else ""
+        notes.append(f"{path} gives no height for station {heightless[0]!r}{others}; 0 m was assumed")
     return stations
 
 
@@ -52,7 +61,7 @@ def with_stations_beside(file_name: str, options: ReadOptions, notes: list[str])
     if options.stations_file and Path(options.stations_file).resolve() == path.resolve():
         return options
     notes.append(f"stations that the options do not place were taken from {path}")
-    return replace(options, stations=read_stations(path) | dict(options.stations))
+    return replace(options, stations=read_stations(path, notes) | dict(options.stations))
 
 
 def _cells(text: str) -> list[str]:

@@ -27,6 +27,10 @@ def test_a_report_must_be_named_as_a_page(shortarc, track, command):
         "solve {} --tle x --tle-out",
         "solve {} --tle x --labels-out",
         "simulate geo -o",
+        "simulate geo -o {}.new --truth",
+        "export geo-wdr --artifact",
+        "export geo-wdr --header",
+        "fly geo --record",
     ],
 )
 def test_observations_and_stations_are_kept(shortarc, track, tmp_path, command, content):
@@ -53,3 +57,16 @@ def test_earlier_orbits_are_replaced(shortarc, sighted, table_file, tmp_path, tr
 def test_a_command_replaces_the_observations_that_it_wrote(shortarc, track, tmp_path, command):
     words = [word.format(track) for word in command.split()]
     assert [shortarc(*words, "-o", tmp_path / "out.csv").code for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "export geo-wdr --artifact",
+        "export geo-wdr --header",
+        "export geo-wdr --onnx",
+        "fly geo --minutes 0.1 --objects 10 --record",
+    ],
+)
+def test_an_export_or_a_recording_replaces_the_last(shortarc, tmp_path, command):
+    assert [shortarc(*command.split(), tmp_path / "out").code for _ in range(2)] == [0, 0]

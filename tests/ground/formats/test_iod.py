@@ -89,6 +89,13 @@ def test_station_lists(tmp_path, content):
     assert read_stations(tmp_path / "list") == {"dome": Site(52.8, 6.3, 10)}
 
 
+def test_a_station_with_no_height_is_noted(tmp_path):
+    (tmp_path / "list").write_text("dome 52.8 6.3 10\nshed 40.1 -3.2\n")
+    notes = []
+    assert read_stations(tmp_path / "list", notes)["shed"] == Site(40.1, -3.2, 0)
+    assert len(notes) == 1 and "no height for station 'shed'; 0 m was assumed" in notes[0]
+
+
 @settings(max_examples=150)
 @given(st.integers(0, 130), st.integers(0, 3), st.text("0189 -+A\n٣", max_size=3))
 def test_damage_is_read_or_refused_and_never_a_crash(place, length, inserted):
