@@ -31,7 +31,10 @@ MEANINGS = {
     Status.RANGE_UNOBSERVABLE: "the arc is too short to fix the range. Observe longer, or use --model or --mixture",
     Status.AMBIGUOUS: "two distinct orbits fit equally well, and the covariance spans both. Observe longer",
     Status.OUTSIDE_TRAINING_RANGE: "the model was not trained for such an arc or orbit. Solve it with no --model",
-    Status.POOR_FIT: "no one orbit explains these angles. Check --sigma, the observer, and that it is one object",
+    Status.POOR_FIT: (
+        "no one orbit was found to explain these angles. Check --sigma, the observer, and that it is one object. "
+        "If they are of several passes, give each its own track and try `shortarc link`"
+    ),
     Status.NOT_CONVERGED: "the fit did not settle. Check the observer and the times, or solve each pass by itself",
     Status.NOT_BOUND: "the best fit escapes from the Earth. Check the observer and the times",
     Status.NO_MODEL: "this stage needs a model",

@@ -5,6 +5,7 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
 from onboard.estimator.least_squares import MAX_ITERATIONS, minimise
+from onboard.estimator.outliers import FEW_ROWS, OUTLIER, blame_one_row
 from onboard.estimator.persistence import fit_persistence, is_smooth
 from onboard.estimator.residuals import track_direction
 from onboard.estimator.rows import point_of, same_observer
@@ -12,7 +13,6 @@ from onboard.estimator.whitening import plan_whitening
 from onboard.estimator.workspace import WHITENING_DEPTH, row_at
 from onboard.tracks.track import JUMP
 
-_OUTLIER = 25.0  # a row's squared residual: once in 270,000 for Gaussian noise
 _SOFT_ROUNDS = 6
 _CAUCHY_WIDTH = 6.0  # the squared residual that halves a row's weight
 _MEDIAN_OF_ABSOLUTE = 0.6745
@@ -52,11 +52,18 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
     """After a fit: drop outliers, match the noise to the residuals, and fit again. Gives whether it converged."""
     if work.cost == math.inf:
         return False
+    if work.next_pass == 0 and converged and _one_row_may_mislead(work):
+        scale = blame_one_row(track, work)
+        if scale > 0.0:
+            work.noise_scale[0] = work.noise_scale[1] = scale
+            work.next_pass = _SOFT_ROUNDS + 2
+        converged = minimise(track, work, MAX_ITERATIONS)
     worst = 0.0
     for index in range(work.row_count):
         worst = max(worst, _squared_residual(track, work, index))
     # Each pass ends in a fit: soft weights, then a hard choice of rows, then the noise of those that are left.
-    first_pass = 0 if worst > _OUTLIER and work.row_count > 3 else _SOFT_ROUNDS + 1
+    suspect = worst > OUTLIER or work.fitted_rows < work.row_count
+    first_pass = 0 if suspect and work.row_count > 3 else _SOFT_ROUNDS + 1
     for number in range(work.next_pass if work.next_pass > 0 else first_pass, _SOFT_ROUNDS + 2):
         if work.evaluations >= work.evaluation_limit:
             return False
@@ -69,6 +76,13 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
             plan_whitening(track, work)
         converged = minimise(track, work, 4 if number < _SOFT_ROUNDS else MAX_ITERATIONS)
     return converged
+
+
+@compiled
+def _one_row_may_mislead(work: Record) -> bool:
+    affordable = work.evaluations + 2 * work.row_count < work.evaluation_limit
+    few = work.fitted_rows > 3 and work.row_count <= FEW_ROWS
+    return few and affordable and not work.correlated and is_excessive(work.misfit, 2.0 * work.fitted_rows - 6.0)
 
 
 @compiled
@@ -94,7 +108,7 @@ def _trust_by_residual(track: Record, work: Record, hard: bool) -> None:
     for index in range(work.row_count):
         squared = _squared_residual(track, work, index)
         soft = 1.0 / math.sqrt(1.0 + squared / _CAUCHY_WIDTH)
-        row_at(work, index).trust = (1.0 if squared <= _OUTLIER else 0.0) if hard else soft
+        row_at(work, index).trust = (1.0 if squared <= OUTLIER else 0.0) if hard else soft
 
 
 @compiled
@@ -169,6 +183,8 @@ def fit_is_poor(track: Record, work: Record) -> bool:
     """Whether the residuals are those of something other than one noisy orbit."""
     dropped, longest_run = count_outliers(track, work)
     if too_many_outliers(track, dropped) or longest_run >= max(_SHORTEST_RUN, _MAX_RUN_SHARE * track.accepted):
+        return True
+    if dropped > 0 and work.fitted_rows <= 3:  # any three would fit
         return True
     speed = 0.0
     for index in range(work.row_count):

@@ -10,16 +10,35 @@ from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.memory import Floats, Record, layout, record_reader
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.estimator.rows import point_of
-from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, SCRATCH_OFFSET
+from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, SCRATCH_OFFSET, row_at
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import across, add, add_scaled, cross, dot, scale, store, store_state, subtract, unit, vector
+from onboard.maths.vectors import (
+    across,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    norm,
+    position_of,
+    scale,
+    store,
+    store_state,
+    subtract,
+    unit,
+    vector,
+)
 
 PASS_RADIUS_S = 600.0  # samples this near the centre are fitted first
 
-_NEAREST_KM, _RANGE_RATIO, _RANGE_COUNT = 30.0, 1.28, 40  # out to 450,000 km
+_NEAREST_KM, _FARTHEST_KM, _RANGE_RATIO = 30.0, 460_000.0, 1.28
+_MOST_RANGES = 96
 _PICKS = 8
+_WINDOW_RAD = 0.15  # of an orbit, each way from the centre
 _CENTRE_CANDIDATES = 16
 _STILL_POSSIBLE = 25.0  # a misfit this far above the least
+_FLAT = 8.0  # the misfit at a dip's neighbour over its own
+_SECOND_CHOICE = 4.0  # times the cost of a seed that is no dip's bottom
+_SAME_SEED = 0.2  # of a step
 _BROAD = _RANGE_RATIO**3.5  # three nodes or more
 
 _SCAN = layout(
@@ -28,7 +47,8 @@ _SCAN = layout(
     ("direction", "f8", (_PICKS, 3)),
     ("observer_km", "f8", (_PICKS, 3)),
     ("centre_direction", "f8", (3,)),
-    ("cost", "f8", (_RANGE_COUNT,)),
+    ("range_km", "f4", (_MOST_RANGES,)),
+    ("cost", "f4", (_MOST_RANGES,)),
     ("count", "i8"),
 )
 _scan_at = record_reader(_SCAN)
@@ -57,34 +77,80 @@ def vertex(before: float, here: float, after: float) -> float:
 def scan_ranges(track: Record, work: Record) -> tuple[float, float]:
     """Set the epoch and window, and fill `work.roots[0]`. Gives the least and the greatest range still possible."""
     scan = _scan_at(work, SCRATCH_OFFSET)
-    _pick_samples(track, work, scan, _choose_centre(track, work))
-    least, range_km = math.inf, _NEAREST_KM
-    for node in range(_RANGE_COUNT):
-        scan.cost[node] = _fit_at_range(scan, work, range_km)
-        least = min(least, scan.cost[node])
-        range_km *= _RANGE_RATIO
+    centre = _choose_centre(track, work)
+    _pick_samples(track, work, scan, centre)
+    nearest_km, farthest_km = _scan_window(scan, work)
+
+    # A slow orbit can bear a longer window, in which its rivals show.
+    radius_km = norm(add_scaled(vector(work.observer_km), vector(scan.centre_direction), nearest_km))
+    slow_s = _WINDOW_RAD * radius_km * math.sqrt(radius_km / MU_KM3_S2)
+    outside = max(work.epoch_s - track.first_time_s, track.last_time_s - work.epoch_s) > work.window_s
+    if not (outside and 1.5 * work.window_s < slow_s < math.inf and farthest_km > _BROAD * nearest_km):
+        return nearest_km, farthest_km
+    work.window_s = slow_s
+    _pick_samples(track, work, scan, centre)
+    return _scan_window(scan, work)
+
+
+@compiled
+def _scan_window(scan: Record, work: Record) -> tuple[float, float]:
+    least, range_km, count = math.inf, _NEAREST_KM, 0
+    while range_km < _FARTHEST_KM and count < _MOST_RANGES:
+        scan.range_km[count], scan.cost[count] = range_km, _fit_at_range(scan, work, range_km)
+        least, count = min(least, float(scan.cost[count])), count + 1
+        range_km += _step_km(scan, work, range_km)
 
     roots = work.roots[0]
     for place in range(MAX_ROOTS):
         roots[place, ROOT_COST] = math.inf
-    nearest_km, farthest_km, range_km = math.inf, 0.0, _NEAREST_KM
-    for node in range(_RANGE_COUNT):
-        here = scan.cost[node]
-        before = scan.cost[node - 1] if node > 0 else math.inf
-        after = scan.cost[node + 1] if node + 1 < _RANGE_COUNT else math.inf
+    nearest_km, farthest_km = math.inf, 0.0
+    for node in range(count):
+        range_km, here = float(scan.range_km[node]), float(scan.cost[node])
+        before = float(scan.cost[node - 1]) if node > 0 else math.inf
+        after = float(scan.cost[node + 1]) if node + 1 < count else math.inf
         if here <= 2.0 * least + _STILL_POSSIBLE:
             nearest_km, farthest_km = min(nearest_km, range_km / _RANGE_RATIO), range_km * _RANGE_RATIO
         if here < before and here <= after:
-            dip_km = range_km * (1.0 + (_RANGE_RATIO - 1.0) * vertex(before, here, after))
-            before, after = _fit_at_range(scan, work, 0.95 * dip_km), _fit_at_range(scan, work, 1.05 * dip_km)
-            dip_km *= 1.0 + 0.05 * vertex(before, _fit_at_range(scan, work, dip_km), after)
-            cost = _fit_at_range(scan, work, dip_km)
-            keep_root(roots, work.trial, cost if cost <= here else _fit_at_range(scan, work, range_km))
-        range_km *= _RANGE_RATIO
+            bottom_km = _bottom_km(scan, work, range_km, vertex(before, here, after))
+            _seed_at(scan, work, bottom_km if _fit_at_range(scan, work, bottom_km) <= here else range_km, 1.0)
+            for beside in range(max(node - 1, 0), min(node + 2, count)):  # two orbits may share a flat bottom
+                if beside != node and scan.cost[beside] < _FLAT * here + _STILL_POSSIBLE:
+                    _seed_at(scan, work, float(scan.range_km[beside]), _SECOND_CHOICE)
     if farthest_km > _BROAD * nearest_km:  # a broad valley can hide two orbits that these few samples blur into one
         for end_km in (nearest_km * _RANGE_RATIO, farthest_km / _RANGE_RATIO):
-            keep_root(roots, work.trial, _fit_at_range(scan, work, end_km))
+            _seed_at(scan, work, end_km, _SECOND_CHOICE)
     return nearest_km, farthest_km
+
+
+@compiled
+def _seed_at(scan: Record, work: Record, range_km: float, cost_factor: float) -> None:
+    """Places are few, and orbits beside the observer's own fit most short arcs, so farther seeds go first."""
+    roots = work.roots[0]
+    cost = _fit_at_range(scan, work, range_km) + 2.0 * math.log(max(_FARTHEST_KM / range_km, 1.0))
+    for place in range(MAX_ROOTS):
+        apart_km = norm(subtract(position_of(roots[place]), position_of(work.trial)))
+        if roots[place, ROOT_COST] < math.inf and apart_km < _SAME_SEED * _step_km(scan, work, range_km):
+            return
+    keep_root(roots, work.trial, cost_factor * cost)
+
+
+@compiled
+def _step_km(scan: Record, work: Record, range_km: float) -> float:
+    """A share of the range, but less where a high observer looks down on orbits that are small beside the range."""
+    radius_km = norm(add_scaled(vector(work.observer_km), vector(scan.centre_direction), range_km))
+    nearness = min(max(radius_km, EARTH_RADIUS_KM) / range_km, 1.0)
+    return (_RANGE_RATIO - 1.0) * range_km * nearness * max(nearness, 0.4)
+
+
+@compiled
+def _bottom_km(scan: Record, work: Record, range_km: float, offset: float) -> float:
+    """The range at the bottom of a dip that lies about `offset` steps from a node."""
+    step_km = _step_km(scan, work, range_km)
+    for _ in range(2):
+        range_km, step_km = range_km + offset * step_km, 0.25 * step_km
+        before, after = _fit_at_range(scan, work, range_km - step_km), _fit_at_range(scan, work, range_km + step_km)
+        offset = vertex(before, _fit_at_range(scan, work, range_km), after)
+    return range_km + offset * step_km
 
 
 @compiled
@@ -107,7 +173,7 @@ def _choose_centre(track: Record, work: Record) -> int:
     centre, least_s = 0, math.inf
     for index in range(work.row_count):
         apart_s = math.fabs(point_of(track, work, index).time_s - middle_s)
-        if apart_s < least_s:
+        if apart_s < least_s and row_at(work, index).trust > 0.0:
             centre, least_s = index, apart_s
     work.epoch_s = point_of(track, work, centre).time_s
 
@@ -121,17 +187,23 @@ def _choose_centre(track: Record, work: Record) -> int:
 
 
 @compiled
+def _can_pick(track: Record, work: Record, index: int) -> bool:
+    inside = math.fabs(point_of(track, work, index).time_s - work.epoch_s) <= work.window_s
+    return inside and row_at(work, index).trust > 0.0
+
+
+@compiled
 def _pick_samples(track: Record, work: Record, scan: Record, centre: int) -> None:
     store(work.observer_km, vector(point_of(track, work, centre).observer_km))
     store(scan.centre_direction, unit(vector(point_of(track, work, centre).direction)))
     inside = 0
     for index in range(work.row_count):
-        inside += math.fabs(point_of(track, work, index).time_s - work.epoch_s) <= work.window_s
+        inside += _can_pick(track, work, index)
     picks, seen = min(inside, _PICKS), 0
     scan.count = 0
     for index in range(work.row_count):
         point = point_of(track, work, index)
-        if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
+        if _can_pick(track, work, index):
             if seen * (picks - 1) >= scan.count * (inside - 1):
                 scan.time_s[scan.count], scan.weight[scan.count] = point.time_s - work.epoch_s, point.weight
                 store(scan.direction[scan.count], unit(vector(point.direction)))

@@ -7,7 +7,7 @@ from onboard.compiler.memory import Floats, Record
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.estimator.least_squares import MAX_ITERATIONS, minimise
 from onboard.estimator.noise import is_excessive
-from onboard.estimator.normal import believe, forget_beliefs, range_of
+from onboard.estimator.normal import believe, find_covariance, forget_beliefs, range_of
 from onboard.estimator.residuals import BESIDE
 from onboard.estimator.revolutions import seed_across_gap
 from onboard.estimator.rivals import RIVAL_COST
@@ -20,6 +20,8 @@ from onboard.maths.vectors import Vector, norm, position_of, subtract, velocity_
 
 _MAX_WIDENINGS = 16
 _INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
+_PROBES, _PROBE_SIGMAS = 4, 0.7  # each way along each weak direction
+_SWAYED = 0.6  # of chi-square a row: outliers that are still in can favour the wrong orbit by this much
 _DISTINCT = 0.01  # of the state: roots nearer than this are one
 
 
@@ -44,11 +46,30 @@ def _believe_little(work: Record, start: Floats) -> None:
 @compiled
 def _handicapped(work: Record, converged: bool) -> float:
     """The fit's cost for comparing with others. Past what the stated noise explains, the noise counts as unknown."""
-    admissible = is_admissible(work.settings, position_of(work.state), velocity_of(work.state))
-    handicap = (0.0 if admissible else _INADMISSIBLE) + (0.0 if converged else 1.0)
+    handicap = _price_of_inadmissible(work, converged) + (0.0 if converged else 1.0)
     freedom = 2.0 * work.fitted_rows
     cost = work.cost if work.cost <= freedom else freedom * (1.0 + math.log(work.cost / freedom))
     return cost + handicap + _price_of_nearness(work)
+
+
+@compiled
+def _price_of_inadmissible(work: Record, converged: bool) -> float:
+    """A fit that escapes or strikes the Earth may be so loose that it stands for orbits which do neither."""
+    if is_admissible(work.settings, position_of(work.state), velocity_of(work.state)):
+        return 0.0
+    if not converged:
+        return _INADMISSIBLE
+    find_covariance(work)
+    price = _INADMISSIBLE
+    for by_range in range(-_PROBES, _PROBES + 1):
+        for by_rate in range(-_PROBES, _PROBES + 1):
+            range_sigmas, rate_sigmas = _PROBE_SIGMAS * by_range, _PROBE_SIGMAS * by_rate
+            for element in range(6):
+                shift = range_sigmas * work.weak[0, element] + rate_sigmas * work.weak[1, element]
+                work.trial[element] = work.state[element] + shift
+            if is_admissible(work.settings, position_of(work.trial), velocity_of(work.trial)):
+                price = min(price, range_sigmas**2 + rate_sigmas**2)
+    return price
 
 
 @compiled
@@ -60,19 +81,21 @@ def _price_of_nearness(work: Record) -> float:
 
 
 @compiled
-def _best_and_rival(roots: Floats) -> tuple[int, int]:
-    """The places of the cheapest root and of a distinct one that is nearly as cheap (−1 for none)."""
+def _best_and_rival(work: Record, roots: Floats) -> tuple[int, int]:
+    """The places of the cheapest root and of the most distant one that is nearly as cheap (−1 for none)."""
     best = 0
     for place in range(MAX_ROOTS):
         best = place if roots[place, ROOT_COST] < roots[best, ROOT_COST] else best
     position, velocity = position_of(roots[best]), velocity_of(roots[best])
-    limit = roots[best, ROOT_COST] + RIVAL_COST
+    limit, rival, most_apart = roots[best, ROOT_COST] + RIVAL_COST, -1, _DISTINCT
+    if is_excessive(roots[best, ROOT_COST], 2.0 * work.fitted_rows):
+        limit += _SWAYED * work.fitted_rows
     for place in range(MAX_ROOTS):
         apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
         apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)
-        if roots[place, ROOT_COST] < limit and apart > _DISTINCT:
-            return best, place
-    return best, -1
+        if roots[place, ROOT_COST] < limit and apart > most_apart:
+            rival, most_apart = place, apart
+    return best, rival
 
 
 @compiled
@@ -82,7 +105,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
     Gives whether it converged, and the place in `work.roots[0]` of a rival orbit (−1 for none).
     """
     roots, seeds = work.roots[0], work.roots[1]
-    first_window_s, hopeless = work.window_s, 30.0 * roots[0, ROOT_COST] + 400.0
+    first_window_s, hopeless = work.window_s, 100.0 * roots[0, ROOT_COST] + 1000.0
     converged, explained, last_fitted = False, False, -1
     for place in range(MAX_ROOTS):
         if roots[place, ROOT_COST] == math.inf or (explained and roots[place, ROOT_COST] > hopeless):
@@ -96,7 +119,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
             if far < 0 or work.cost == math.inf:
                 break
             converged, spare = _widen(track, work, far), MAX_ROOTS - 1
-            other = _best_and_rival(seeds)[1]
+            other = _best_and_rival(work, seeds)[1]
             if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
                 copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
                 roots[spare, ROOT_COST] = -1.0
@@ -106,7 +129,7 @@ def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
         if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
             first_window_s = 1e300
 
-    best, rival = _best_and_rival(roots)
+    best, rival = _best_and_rival(work, roots)
     work.window_s = 1e300
     if roots[best, ROOT_COST] == math.inf:
         work.cost = math.inf
@@ -136,7 +159,7 @@ def _widen(track: Record, work: Record, far: int) -> bool:
     work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)
     converged, last_fitted = False, -1
     for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
-        place = turn if turn < MAX_ROOTS else _best_and_rival(seeds)[0]
+        place = turn if turn < MAX_ROOTS else _best_and_rival(work, seeds)[0]
         if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
             _believe_little(work, seeds[place])
             converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place

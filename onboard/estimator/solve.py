@@ -19,6 +19,7 @@ from onboard.estimator.noise import (
 )
 from onboard.estimator.normal import find_covariance, line_of_sight, range_of, solve_step
 from onboard.estimator.observability import judge_ellipsoid
+from onboard.estimator.outliers import set_wild_rows_aside
 from onboard.estimator.persistence import is_smooth, persistence_gain
 from onboard.estimator.rivals import cover_rival
 from onboard.estimator.rows import lay_out_rows, noise_is_correlated
@@ -110,6 +111,8 @@ def _publish(track: Record, work: Record, solution: Record) -> None:
 def _start_fit(track: Record, work: Record, solution: Record) -> None:
     solution.stage = Stage.REFINED.value
     lay_out_rows(track, work)
+    if track.jumps > 0:
+        set_wild_rows_aside(track, work)
     if work.correlated:
         plan_whitening(track, work)
 
@@ -117,10 +120,14 @@ def _start_fit(track: Record, work: Record, solution: Record) -> None:
 @compiled
 def _finish_fit(track: Record, work: Record, solution: Record, converged: bool) -> Status:
     """Deal with outliers and excess noise, then record the fit and its covariance."""
+    without_another_row = work.roots[1, 0]
+    if work.next_pass == 0:
+        without_another_row[ROOT_COST] = math.inf
     converged = settle_noise(track, work, converged)
     if work.cost == math.inf or (not converged and math.isnan(solve_step(work, 1e-12, 1e-4))):
         return Status.NOT_CONVERGED
     find_covariance(work)
+    ambiguous = without_another_row[ROOT_COST] < math.inf and cover_rival(work, without_another_row)
     _publish(track, work, solution)
     dropped = count_outliers(track, work)[0]
     solution.used, solution.outliers = track.accepted - dropped, track.outliers + dropped
@@ -129,7 +136,9 @@ def _finish_fit(track: Record, work: Record, solution: Record, converged: bool) 
     solution.noise_scale_across = work.noise_scale[1] * persistence_gain(work)
     if work.evaluations >= work.evaluation_limit and not converged:
         return Status.NOT_CONVERGED
-    return Status.POOR_FIT if fit_is_poor(track, work) else Status.OK if converged else Status.NOT_CONVERGED
+    if fit_is_poor(track, work):
+        return Status.POOR_FIT
+    return Status.NOT_CONVERGED if not converged else Status.AMBIGUOUS if ambiguous else Status.OK
 
 
 @compiled

@@ -15,15 +15,20 @@ _TIDE_PER_S2 = 1e-13
 _HARMONICS_KM_S2, _HARMONICS_AT_KM = 1e-7, 6900.0
 
 _PROBE = math.sqrt(3.0)
+_STRAIGHT = 5e-3  # of the radius: an ellipsoid this small does not bend within its own arc
 _SPREAD = 0.4  # of the radius: a sigma this large wraps round the orbit, and no ellipsoid describes it
 
 
 @compiled
-def allow_for_forces(solution: Record, elapsed_s: float) -> None:
-    """Widen the covariance by what the forces left out can do in this time."""
-    radius_km = norm(position_of(solution.state))
+def force_errors(radius_km: float, elapsed_s: float) -> tuple[float, float]:
+    """1σ of what the forces left out can do in this time, to the position and to the speed."""
     speed_error = (_TIDE_PER_S2 * radius_km + _HARMONICS_KM_S2 * ((_HARMONICS_AT_KM / radius_km) ** 2) ** 2) * elapsed_s
-    position_error = speed_error * min(0.5 * elapsed_s, 2.0 * radius_km * math.sqrt(radius_km / MU_KM3_S2))
+    return speed_error * min(0.5 * elapsed_s, 2.0 * radius_km * math.sqrt(radius_km / MU_KM3_S2)), speed_error
+
+
+@compiled
+def allow_for_forces(solution: Record, elapsed_s: float) -> None:
+    position_error, speed_error = force_errors(norm(position_of(solution.state)), elapsed_s)
     for axis in range(3):
         solution.covariance[axis, axis] += position_error**2
         solution.covariance[axis + 3, axis + 3] += speed_error**2
@@ -52,16 +57,21 @@ def move(work: Record, solution: Record, epoch_s: float) -> None:
             spread[row, column] = spread[column, row] = dot_six(work.factor[row], transition[column])
 
     outside_s = max(epoch_s - solution.last_time_s, solution.first_time_s - epoch_s, 0.0)
-    if outside_s > 0.0:
+    if outside_s > 0.0 or _position_sigma_km(solution) > _STRAIGHT * norm(position_of(solution.state)):
         _allow_for_bending(work, solution, elapsed_s)
     copy_six(solution.state, work.state)
     for row in range(6):
         copy_six(solution.covariance[row], spread[row])
     solution.epoch_s = epoch_s
     allow_for_forces(solution, min(outside_s, math.fabs(elapsed_s)))
-    sigma_km = math.sqrt(solution.covariance[0, 0] + solution.covariance[1, 1] + solution.covariance[2, 2])
+    sigma_km = _position_sigma_km(solution)
     if outside_s > 0.0 and solution.status == Status.OK.value and sigma_km > _SPREAD * norm(position_of(work.state)):
         solution.status = Status.AMBIGUOUS.value
+
+
+@compiled
+def _position_sigma_km(solution: Record) -> float:
+    return math.sqrt(solution.covariance[0, 0] + solution.covariance[1, 1] + solution.covariance[2, 2])
 
 
 @compiled
