@@ -17,6 +17,10 @@ _LINE = re.compile(
     _START + r" .. (?P<format>[1-7])(?P<epoch>[ 0-6]) (?P<first>\d[ \d]{6})(?P<sign>[-+ ])(?P<second>\d[ \d]{5}) "
     r"(?P<uncertainty>[ \d]{2})"
 )
+_MOVED = re.compile(  # the same fields, at any spacing
+    r"\s*\d{1,5}\s+\d\d\s*\d{3}[A-Z]{1,3}\s+\d{4}\s+(?:[A-Z]\s+)?\d{12,17}\s+\d\d\s+[1-7][0-6]?\s+\d{4,7}\s*[-+−]\d{2,6}(?!\S)"
+)
+_QUOTE_MARKS = re.compile(r"(?: {0,3}>)+ ?")
 _LINE_WIDTH = 64
 _ANGLES_COLUMN = 44
 
@@ -42,16 +46,22 @@ _EQUINOX_YEARS = {"1": 1855, "2": 1875, "3": 1900, "4": 1950, "5": 2000, "6": 20
 
 def is_iod(file: TextFile) -> bool:
     head = file.content[: 1 << 16].decode(errors="ignore").split("\n")
-    return any(_match(text) for text in head)
+    return any(_match(text) or _MOVED.match(text[:200]) for text in map(_unquoted, head))
 
 
 def parse_iod(file: TextFile) -> Sightings:
     """Lines that are not observations, such as the rest of an e-mail, are counted and passed over."""
-    found, others = {}, 0
-    for line, text in enumerate(file.lines(), 1):
-        if match := _match(text):
+    found, others, quoted = {}, 0, 0
+    raws = file.lines()
+    is_reply = any(map(_match, raws))  # with lines of its own, so the quoted ones are an earlier report
+    for line, raw in enumerate(raws, 1):
+        text = _unquoted(raw)
+        if is_reply and text != raw:
+            is_observation = _match(text) is not None
+            quoted, others = quoted + is_observation, others + (not is_observation)
+        elif match := _match(text):
             found[line] = match.groupdict()
-        elif re.match(r"\s*\d{5} .*\d{12}", text[:200]) and text[_ANGLES_COLUMN:].strip():
+        elif _MOVED.match(text[:200]) or (re.match(r"\s*\d{5} .*\d{12}", text[:200]) and text[_ANGLES_COLUMN:].strip()):
             raise file.refuse("this IOD line is cut short, or its columns have moved. Copy it again.", line)
         else:
             others += bool(text.strip())
@@ -72,9 +82,13 @@ def parse_iod(file: TextFile) -> Sightings:
     rows = Sightings(file.name, "IOD", lines, tracks, observers, time_s, directions, horizontal)
     rows.state_noise(sigma_deg, np.isnan(sigma_deg))
     rows.angles = None if horizontal.all() else Angles.ASTROMETRIC
-    rows.passed_over = {"other lines": others} if others else {}
+    rows.passed_over = {kind: count for kind, count in (("other lines", others), ("quoted IOD lines", quoted)) if count}
     rows.object_to(sightings.are_impossible(first, second) | (first > 360), sightings.IMPOSSIBLE_ANGLES)
     return rows
+
+
+def _unquoted(text: str) -> str:
+    return text[marks.end() :] if (marks := _QUOTE_MARKS.match(text)) else text
 
 
 def _match(text: str) -> re.Match[str] | None:

@@ -111,3 +111,22 @@ def test_the_list_beside_a_file_fills_in_what_the_options_lack(tmp_path):
     (tmp_path / "night.txt").write_text(line() + line(station="0043"))
     observations = read_observations(tmp_path / "night.txt", ReadOptions(stations={"43": Site(51.0, 4.0, 30)}))
     assert observations.places == {"0042": Site(52.8, 6.3, 10), "0043": Site(51.0, 4.0, 30)}
+
+
+@pytest.mark.parametrize("marks", ["> ", ">", "> > ", ">> "])
+def test_lines_quoted_in_an_email_are_read(marks):
+    file = decode(f"She wrote:\n{marks}{line()}{marks}{line(second=20)}".encode(), "night.txt")
+    (samples,) = read_observations(file, ReadOptions(site=Site(0, 0))).arcs
+    assert samples["time_s"].tolist() == [parse_time(f"2020-09-17T07:00:{second}.25") for second in (10, 20)]
+
+
+def test_a_reply_with_lines_of_its_own_counts_the_quoted_ones():
+    rows = parse(f"> {line()}{line(second=20)}")
+    assert (rows.line_numbers.tolist(), rows.passed_over) == ([2], {"quoted IOD lines": 1})
+
+
+@pytest.mark.parametrize("marks", ["", "> "])
+def test_a_file_of_squeezed_lines_is_refused_as_iod(marks):
+    file = decode((marks + line().replace("   ", " ")).encode() * 3, "night.txt")
+    with pytest.raises(InputError, match=r"line 1: this IOD line .*columns have moved"):
+        read_observations(file)
