@@ -11,7 +11,7 @@ from ground.errors import InputError
 from ground.textshapes import Shape, as_texts, shape_of, shapes_of
 from ground.timescales import DAY_S, UNIX_MJD, Floats
 
-__all__ = ["format_time", "format_times", "parse_time", "parse_times"]
+__all__ = ["format_time", "format_times", "parse_time", "parse_times", "zone_mark"]
 
 _MONTHS = b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 _NAME = rb"(?P<month_name>" + b"|".join(_MONTHS) + rb")[A-Z]{0,6}\.?"
@@ -31,7 +31,9 @@ _CLOCKS = (
     rb"[T_ -]?(?P<hour>00)(?P<minute>00)(?P<second>00(?:[.,]0*)?)",
 )
 _ZONE = (
-    rb" *(?P<half_day>[AP]M)? *(?:Z|GMT|UT|(?P<scale>" + shape_of("|".join(timescales.SCALES).encode()) + rb")[GT]?)? *"
+    rb" *(?P<half_day>[AP]M)? *(?P<mark>Z|GMT|UT|(?P<scale>"
+    + shape_of("|".join(timescales.SCALES).encode())
+    + rb")[GT]?)? *"
     rb"(?:(?P<zone_sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)? *"
 )
 _WEEKDAY = rb" *(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? +)?"
@@ -43,10 +45,13 @@ class AmbiguousDateError(InputError):
     """Day and month could be either way round."""
 
 
-def parse_times(texts: ArrayLike, scale: str = "UTC", date_order: str | None = None) -> Floats:
+def parse_times(
+    texts: ArrayLike, scale: str = "UTC", date_order: str | None = None, zone_minutes: ArrayLike = 0.0
+) -> Floats:
     """Calendar times in any usual spelling; NaN for a text that is none. A zone or scale in the text wins.
 
     `date_order`, `dmy` or `mdy`, is for dates like 01/02/2024, and is needed only where no day above 12 settles it.
+    `zone_minutes` is how far the texts are ahead of UTC: one number, or one for each.
     """
     texts = as_texts(texts)
     times_s = np.full(len(texts), np.nan)
@@ -54,7 +59,9 @@ def parse_times(texts: ArrayLike, scale: str = "UTC", date_order: str | None = N
     either_way = [(shape, match) for shape, match in matched if "either" in match.re.groupindex]
     day_first = date_order == "dmy" if date_order else _day_comes_first(either_way)
     for shape, match in matched:
-        times_s[shape.rows] = _times_s(shape, match, scale, day_first)
+        ahead_minutes = np.asarray(zone_minutes, float)
+        ahead_minutes = ahead_minutes[shape.rows] if ahead_minutes.ndim else ahead_minutes
+        times_s[shape.rows] = _times_s(shape, match, scale, day_first, ahead_minutes)
     return times_s
 
 
@@ -67,6 +74,14 @@ def parse_time(text: str, scale: str = "UTC") -> float:
 
 def looks_like_time(text: bytes) -> bool:
     return _match(shape_of(text)) is not None
+
+
+def zone_mark(text: bytes) -> str:
+    """The Z, scale or offset that a time ends in; empty if it has none."""
+    match = _match(shape_of(text))
+    if match is None or not (match["mark"] or match["zone_sign"]):
+        return ""
+    return text[match.start("mark" if match["mark"] else "zone_sign") :].decode().strip().upper()
 
 
 def format_times(time_s: ArrayLike, scale: str = "UTC", decimals: int = 6, suffix: str | None = None) -> list[str]:
@@ -105,7 +120,7 @@ def _day_comes_first(dates: list[tuple[Shape, re.Match[bytes]]]) -> bool:
     return day_first
 
 
-def _times_s(shape: Shape, match: re.Match[bytes], scale: str, day_first: bool) -> Floats:
+def _times_s(shape: Shape, match: re.Match[bytes], scale: str, day_first: bool, zone_minutes: Floats) -> Floats:
     found = match.groupdict()
     scale = found["scale"].decode().replace("UT0", "UT1") if found["scale"] else scale
     day = _mjd_day(shape, match, day_first)
@@ -114,8 +129,10 @@ def _times_s(shape: Shape, match: re.Match[bytes], scale: str, day_first: bool) 
     if found["half_day"]:
         valid &= hour <= 12
         hour = hour % 12 + (12 if found["half_day"] == b"PM" else 0)
-    zone_minutes = 60 * shape.number(match, "zone_hour") + shape.number(match, "zone_minute")
-    carry, minutes = np.divmod(60 * hour + minute + (1 if found["zone_sign"] == b"-" else -1) * zone_minutes, 24 * 60)
+    if found["mark"] or found["zone_sign"]:
+        zone_minutes = 60 * shape.number(match, "zone_hour") + shape.number(match, "zone_minute")
+        zone_minutes *= -1 if found["zone_sign"] == b"-" else 1
+    carry, minutes = np.divmod(60 * hour + minute - zone_minutes, 24 * 60)
     day = day + carry
     second_of_day = 60 * minutes + second + DAY_S * shape.number(match, "day_fraction")
     # Programs that round 59.9996 write 60.000, so exactly 60 passes in any minute.

@@ -12,6 +12,7 @@ from ground.formats import ndm
 from ground.formats.options import ReadOptions
 from ground.formats.table import parse_table
 from ground.formats.table.angles import POSITION, read_vectors
+from ground.formats.table.axes import position_frame
 from ground.formats.table.columns import Columns, is_known_name
 from ground.formats.table.times import read_times
 from ground.formats.text import TextFile
@@ -103,7 +104,7 @@ def parse_position_table(file: TextFile) -> Ephemeris:
     position_km, frame = read_vectors(columns, POSITION)
     time_s = read_times(columns, ReadOptions(), [])
     known = np.isfinite(time_s) & np.isfinite(position_km).all(axis=1)
-    position_km = frames.to_gcrf(frame or "GCRF", time_s[known], position_km[known])
+    position_km = frames.to_gcrf(frame or position_frame(columns), time_s[known], position_km[known])
     return _stretch(file, columns.table.layout.first_line, ("", ""), time_s[known], position_km)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
+from ground.formats.table.hemispheres import hemisphere_in
 from ground.formats.table.layout import WHITESPACE, split_line
 from ground.formats.text import STANDARD_INPUT, read_text
 from ground.frames import Site
@@ -14,6 +15,7 @@ __all__ = ["read_stations"]
 
 _LIST_NAME = "sites.txt"
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+_PLACE_NAME = re.compile(r"(?i)(?:(?:south|west)[ _])?(?:lat|lon)\w*(?: ?[(\[][^)\]]*[)\]]| (?:south|west|[sw])\b)?")
 
 
 def read_stations(path: str | Path, notes: list[str] | None = None) -> dict[str, Site]:
@@ -25,6 +27,7 @@ def read_stations(path: str | Path, notes: list[str] | None = None) -> dict[str,
     stations: dict[str, Site] = {}
     heightless: list[str] = []
     longitude_first, height_unit_m = False, 1.0
+    south = west = False
     for line, text in enumerate(file.lines(), 1):
         cells = _cells(text.replace("−", "-"))
         place = next((at for at in range(1, len(cells) - 1) if all(map(_NUMBER.fullmatch, cells[at : at + 2]))), None)
@@ -32,12 +35,16 @@ def read_stations(path: str | Path, notes: list[str] | None = None) -> dict[str,
         if place is None and "lat" in header and "lon" in header and not stations:
             longitude_first = header.rindex("lon") < header.rindex("lat")
             height_unit_m = 1000.0 if re.search(r"(?<![a-z])km\b", header) else 1.0
+            south, west = (letter in map(hemisphere_in, _PLACE_NAME.findall(text[:1000])) for letter in "SW")
         if place is None or text.lstrip().startswith("#"):
             continue
         values = [float(cell.replace(",", ".")) for cell in cells[place : place + 3] if _NUMBER.fullmatch(cell)]
         if len(values) < 3:
             heightless.append(cells[0])
         latitude, longitude = values[1::-1] if longitude_first else values[:2]
+        if (south and latitude < 0) or (west and longitude < 0):
+            raise file.refuse("a minus under a name that says south or west is not clear. Keep one of them.", line)
+        latitude, longitude = -latitude if south else latitude, -longitude if west else longitude
         try:
             site = Site(latitude, longitude, sum(values[2:]) * height_unit_m)
         except InputError as error:

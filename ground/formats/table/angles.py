@@ -14,6 +14,7 @@ from ground.formats.sightings import Labels, Sightings
 from ground.formats.table.axes import direction_frame
 from ground.formats.table.cells import Table, parse_table
 from ground.formats.table.columns import Column, Columns, is_known_name
+from ground.formats.table.hemispheres import without_hemispheres
 from ground.formats.table.times import read_times
 from ground.formats.table.values import is_missing, parse_marked_angles, parse_numbers
 from ground.formats.text import TextFile
@@ -94,8 +95,15 @@ def _read_directions(rows: Sightings, columns: Columns, options: ReadOptions) ->
 
 
 def read_degrees(columns: Columns, column: Column, notes: list[str], usual_unit: str = "deg") -> Floats:
-    table, unit = columns.table, column.unit
     texts = _with_parts(columns, column)
+    if column.role not in ("lat", "lon"):
+        return _degrees(columns, column, texts, notes, usual_unit)
+    texts, signs = without_hemispheres(columns.table, column.index, column.role, column.reference, texts)
+    return signs * _degrees(columns, column, texts, notes, usual_unit)
+
+
+def _degrees(columns: Columns, column: Column, texts: Texts, notes: list[str], usual_unit: str) -> Floats:
+    table, unit = columns.table, column.unit
     values, unreadable = parse_numbers(texts, table.layout.decimal_comma)
     marks: set[str] = set()
     if unreadable.any():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ground.errors import InputError
 from ground.formats.table.cells import Table
+from ground.formats.table.hemispheres import hemisphere_in
 
 _ANGLE_UNITS = {
     "deg": "degrees|degree|degs|deg|d",
@@ -26,6 +27,7 @@ _TIME_UNITS = {
     "mjd": "mjd",
     "jd": "jd",
     "unix": "unix|posix",
+    "excel": "excel|spreadsheet",
     "s": "seconds|secs|sec|s",
     "ms": "ms",
     "us": "us|μs",
@@ -60,9 +62,13 @@ _ROLES = {
     "observer": _Role("observer(?:id|name)? "
                       "(?:station|stn|site|sensor|observatory|telescope)(?:id|name|no|code)?|obscode"),
     "time": _Role("time|datetime|dateandtime|epoch|timestamp|dateobs|utc|ut|tai|tt|gps mjd|modifiedjuliandate "
-                  "jd|juliandate|julianday unix|unixtime date|day t", _TIME_UNITS, _SCALES, _TIME_FILLERS),
+                  "jd|juliandate|julianday unix|unixtime (?:excel|spreadsheet)(?:date|time|days?)? date|day t",
+                  _TIME_UNITS, _SCALES, _TIME_FILLERS),
     "clock": _Role("clock|timeofday"),
     "time_scale": _Role("timescale|timesystem|timesys"),
+    "time_zone": _Role("timezone|tz|(?:utc|gmt|tz|timezone)offset(?:h|hrs?|hours)?"),
+    "frame": _Role("(?:ref|reference|coord|coordinate)(?:frame|sys|system)|radec?sys frame"),  # or a picture's number
+    "equinox": _Role("equinox"),
     **{part: _Role(names) for part, names in (("year", "year|yr|yyyy"), ("month", "month|mon|mo"),
        ("hour", "hour|hr|hh"), ("minute", "minute|min"), ("second", "seconds?|sec|ss"))},
     "ra": _Role(f"ra|rightascension|rightasc|rasc|rektaszension|ascensiondroite|ascensi[oó]nrecta alpha|α "
@@ -81,8 +87,8 @@ _ROLES = {
     "range": _Role("range|slantrange distance", _LENGTH_UNITS, "", _FILLERS),
     **_axes("obs_", f"(?:{_OBSERVER})(?:pos|position|r)?#|#(?:{_OBSERVER}) (?:pos|position|r|o)?#", _LENGTH_UNITS),
     **_axes("obs_v", f"(?:{_OBSERVER})(?:v|vel|velocity)#|v#(?:{_OBSERVER}) (?:v|vel|velocity)#", _SPEED_UNITS),
-    "lat": _Role("lat|latitude", _ANGLE_UNITS, "", _OBSERVER),
-    "lon": _Role("lon|long|longitude|lng", _ANGLE_UNITS, "", _OBSERVER),
+    "lat": _Role("lat|latitude", _ANGLE_UNITS, "north|south|n|s", _OBSERVER),
+    "lon": _Role("lon|long|longitude|lng", _ANGLE_UNITS, "east|west|e|w", _OBSERVER),
     "height": _Role("height|hgt|h alt|altitude|elev|elevation", _LENGTH_UNITS, "", _OBSERVER),
     "qw": _Role(f"{_QUATERNION}(?:w|s|c|r|scalar|real)"),
     **{f"q{axis}": _Role(f"{_QUATERNION}[{axis}{other}]") for axis, other in ("xi", "yj", "zk")},
@@ -113,6 +119,7 @@ class Columns:
 
     def __init__(self, table: Table, chosen: str | None = None) -> None:
         self.table = table
+        self.sample = table.select(slice(None, None, max(1, len(table) // 1000)))
         self.taken: dict[int, str] = {}
         overrides = _chosen_names(table, chosen) if chosen else {}
         self._all = [
@@ -124,9 +131,8 @@ class Columns:
 
     def candidates(self, role: str) -> list[Column]:
         """The columns that may play a role and are not empty, the surest first."""
-        sample = self.table.select(slice(None, None, max(1, len(self.table) // 1000)))
         found = [column for column in self._all if column.role == role and column.index not in self.taken]
-        filled = [column for column in found if (sample.texts(column.index) != b"").any()]
+        filled = [column for column in found if (self.sample.texts(column.index) != b"").any()]
         return sorted(filled or found[:1], key=lambda column: (column.doubt, column.unit in (None, "hms", "dms")))
 
     def has(self, *roles: str) -> bool:
@@ -158,9 +164,11 @@ def _meanings(name: str) -> tuple[Column, ...]:
         for doubt, names in enumerate(spec.names.split()):
             if re.search(names, plain) and (match := re.fullmatch(_pattern(role, names), plain)):
                 found = {group.rstrip("_"): text for group, text in match.groupdict().items() if text}
+                if role in ("lat", "lon") and "reference" in found and not hemisphere_in(name):
+                    continue  # "lats" and "elon" name none
                 unit = next((unit for unit in spec.units or () if unit in found), None)
                 if role == "time" and unit in (None, "s"):
-                    unit = {1: "mjd", 2: "jd", 3: "unix"}.get(doubt, unit)
+                    unit = {1: "mjd", 2: "jd", 3: "unix", 4: "excel"}.get(doubt, unit)
                 reference = found.get("reference") or (found["name"] if found["name"] in _SCALES.split("|") else None)
                 meanings.append(Column(0, role, unit, reference and re.sub("^2000", "J2000", reference.upper()), doubt))
                 break
