@@ -15,6 +15,7 @@ from ground.formats.options import ReadOptions
 from ground.formats.sightings import Labels
 from ground.formats.table import parse_table
 from ground.formats.table.angles import POSITION, VELOCITY, read_vectors
+from ground.formats.table.axes import position_frame
 from ground.formats.table.columns import Columns, is_known_name
 from ground.formats.table.times import read_times
 from ground.formats.text import TextFile, read_text
@@ -90,7 +91,7 @@ def _from_table(arcs: Arcs, file: TextFile) -> Floats:
         np.array([(i, r) for i, r in pairs if abs(time_s[r] - middle_s[i]) <= STATE_REACH_S], int).reshape(-1, 2).T
     )
     states = np.full((len(arcs), 6), np.nan)
-    states[index] = frames.states_to_gcrf(frame or "GCRF", time_s[row], listed[row])
+    states[index] = frames.states_to_gcrf(frame or position_frame(columns), time_s[row], listed[row])
     apart = abs(time_s[row] - middle_s[index]) > _SAME_TIME_S
     if apart.any():
         moved = index[apart]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ground import frames
 from ground.arcs import Arcs
 from ground.formats.tle import Tle
 from ground.observations import read_observations
@@ -54,6 +55,14 @@ def test_a_state_at_another_time_is_propagated_to_mid_arc(observed, tmp_path):
     (tmp_path / "later.csv").write_text("\n".join(["Object;UTC;X;Y;Z;VX;VY;VZ", *rows]))
     examples = examples_from(read_observations(tracks), [tmp_path / "later.csv"])
     np.testing.assert_allclose(examples.states, simulation.state_middle[:5], atol=1e-3)
+
+
+def test_a_table_of_states_is_read_in_the_frame_that_it_states(observed, tmp_path):
+    tracks, truth, simulation = observed
+    (tmp_path / "teme.csv").write_text("# frame: TEME\n" + truth.read_text())
+    states = examples_from(read_observations(tracks), [tmp_path / "teme.csv"]).states
+    expected = frames.states_to_gcrf("TEME", simulation.arcs.middle_time_s, simulation.state_middle)
+    np.testing.assert_allclose(states, expected, atol=1e-3)
 
 
 def test_a_tle_is_matched_by_number_and_only_near_its_epoch(observed, tmp_path):
