@@ -103,7 +103,7 @@ def _scan_window(scan: Record, work: Record) -> tuple[float, float]:
     roots = work.roots[0]
     for place in range(MAX_ROOTS):
         roots[place, ROOT_COST] = math.inf
-    nearest_km, farthest_km = math.inf, 0.0
+    nearest_km, farthest_km, lowest = math.inf, 0.0, 0
     for node in range(count):
         range_km, here = float(scan.range_km[node]), float(scan.cost[node])
         before = float(scan.cost[node - 1]) if node > 0 else math.inf
@@ -113,12 +113,16 @@ def _scan_window(scan: Record, work: Record) -> tuple[float, float]:
         if here < before and here <= after:
             bottom_km = _bottom_km(scan, work, range_km, vertex(before, here, after))
             _seed_at(scan, work, bottom_km if _fit_at_range(scan, work, bottom_km) <= here else range_km, 1.0)
-            for beside in range(max(node - 1, 0), min(node + 2, count)):  # two orbits may share a flat bottom
-                if beside != node and scan.cost[beside] < _FLAT * here + _STILL_POSSIBLE:
-                    _seed_at(scan, work, float(scan.range_km[beside]), _SECOND_CHOICE)
-    if farthest_km > _BROAD * nearest_km:  # a broad valley can hide two orbits that these few samples blur into one
+            lowest = node if here == least else lowest
+
+    # A broad valley, or a dip with a flat bottom, can hide two orbits that these few samples blur into one.
+    if farthest_km > _BROAD * nearest_km:
         for end_km in (nearest_km * _RANGE_RATIO, farthest_km / _RANGE_RATIO):
             _seed_at(scan, work, end_km, _SECOND_CHOICE)
+    else:
+        for node in range(max(lowest - 1, 0), min(lowest + 2, count)):
+            if node != lowest and scan.cost[node] < _FLAT * least + _STILL_POSSIBLE:
+                _seed_at(scan, work, float(scan.range_km[node]), _SECOND_CHOICE)
     return nearest_km, farthest_km
 
 

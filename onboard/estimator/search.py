@@ -16,12 +16,13 @@ from onboard.estimator.scan import PASS_RADIUS_S
 from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, Belief
 from onboard.maths.elements import apsides_km
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import Vector, norm, position_of, subtract, velocity_of
+from onboard.maths.vectors import Vector, norm, position_of, subtract, vector, velocity_of
 
 _MAX_WIDENINGS = 16
 _INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
 _PROBES, _PROBE_SIGMAS = 4, 0.7  # each way along each weak direction
 _SWAYED = 0.6  # of chi-square a row: outliers that are still in can favour the wrong orbit by this much
+_FARTHER = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
 _DISTINCT = 0.01  # of the state: roots nearer than this are one
 
 
@@ -82,14 +83,19 @@ def _price_of_nearness(work: Record) -> float:
 
 @compiled
 def _best_and_rival(work: Record, roots: Floats) -> tuple[int, int]:
-    """The places of the cheapest root and of the most distant one that is nearly as cheap (−1 for none)."""
-    best = 0
+    """Among the roots that fit about equally: the places of the likeliest, and of the most distant (−1 for none)."""
+    limit = math.inf
     for place in range(MAX_ROOTS):
-        best = place if roots[place, ROOT_COST] < roots[best, ROOT_COST] else best
+        limit = min(limit, roots[place, ROOT_COST])
+    limit += RIVAL_COST + (_SWAYED * work.fitted_rows if is_excessive(limit, 2.0 * work.fitted_rows) else 0.0)
+    best, least = 0, math.inf
+    for place in range(MAX_ROOTS):
+        range_km = norm(subtract(position_of(roots[place]), vector(work.observer_km)))
+        cost = roots[place, ROOT_COST] - _FARTHER * math.log(range_km)
+        if roots[place, ROOT_COST] < limit and cost < least:
+            best, least = place, cost
     position, velocity = position_of(roots[best]), velocity_of(roots[best])
-    limit, rival, most_apart = roots[best, ROOT_COST] + RIVAL_COST, -1, _DISTINCT
-    if is_excessive(roots[best, ROOT_COST], 2.0 * work.fitted_rows):
-        limit += _SWAYED * work.fitted_rows
+    rival, most_apart = -1, _DISTINCT
     for place in range(MAX_ROOTS):
         apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
         apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)

@@ -15,7 +15,7 @@ _TIDE_PER_S2 = 1e-13
 _HARMONICS_KM_S2, _HARMONICS_AT_KM = 1e-7, 6900.0
 
 _PROBE = math.sqrt(3.0)
-_STRAIGHT = 5e-3  # of the radius: an ellipsoid this small does not bend within its own arc
+_STRAIGHT = 2e-5  # of the speed: a bend this small is lost in any arc's own errors
 _SPREAD = 0.4  # of the radius: a sigma this large wraps round the orbit, and no ellipsoid describes it
 
 
@@ -57,7 +57,9 @@ def move(work: Record, solution: Record, epoch_s: float) -> None:
             spread[row, column] = spread[column, row] = dot_six(work.factor[row], transition[column])
 
     outside_s = max(epoch_s - solution.last_time_s, solution.first_time_s - epoch_s, 0.0)
-    if outside_s > 0.0 or _position_sigma_km(solution) > _STRAIGHT * norm(position_of(solution.state)):
+    radius_km = norm(position_of(solution.state))
+    turned_rad = math.fabs(elapsed_s) * math.sqrt(MU_KM3_S2 / radius_km) / radius_km
+    if outside_s > 0.0 or turned_rad * (_position_sigma_km(solution) / radius_km) ** 2 > _STRAIGHT:
         _allow_for_bending(work, solution, elapsed_s)
     copy_six(solution.state, work.state)
     for row in range(6):
