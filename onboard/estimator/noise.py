@@ -82,7 +82,9 @@ def settle_noise(track: Record, work: Record, converged: bool) -> bool:
 def _one_row_may_mislead(work: Record) -> bool:
     affordable = work.evaluations + 2 * work.row_count < work.evaluation_limit
     few = work.fitted_rows > 3 and work.row_count <= FEW_ROWS
-    return few and affordable and not work.correlated and is_excessive(work.misfit, 2.0 * work.fitted_rows - 6.0)
+    freedom = 2.0 * work.fitted_rows - 6.0
+    room_for_outlier = work.misfit > freedom + OUTLIER  # beside the usual noise of the rest
+    return few and affordable and not work.correlated and room_for_outlier and is_excessive(work.misfit, freedom)
 
 
 @compiled
