@@ -54,7 +54,7 @@ SOLUTION = layout(
     ("outliers", "i4"),
     ("refused", "i4"),  # samples that were not valid, or repeated
     ("observers", "i4"),
-    ("iterations", "i4"),
+    ("iterations", "i4"),  # evaluations of the residuals, with other work counted at its worth in them
     ("status", "u1"),
     ("stage", "u1"),
 )

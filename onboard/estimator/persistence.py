@@ -10,10 +10,10 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
 from onboard.estimator.normal import solve_step
 from onboard.estimator.residuals import evaluate
-from onboard.estimator.whitening import plan_whitening
+from onboard.estimator.whitening import PLAN_EVALUATIONS, plan_whitening
 from onboard.estimator.workspace import row_at
 
-_TRIALS = 7  # 0, 1/2, 3/4 ... 63/64
+_TRIALS, _FEW_TRIALS = 7, 3  # 0, 1/2, 3/4 ... 63/64; or 0, 7/8, 63/64 where evaluations are short
 _FEWEST_SAMPLES, _FEWEST_ROWS = 24, 10
 _SMOOTH = 0.4  # of the roughness that white noise of the same size would have
 _AS_LIKELY = 1.0  # in chi-square. Of coefficients that the data cannot tell apart, the largest is the safe one.
@@ -29,17 +29,19 @@ def is_smooth(track: Record, variance: float) -> bool:
 @compiled
 def fit_persistence(track: Record, work: Record) -> bool:
     """If the fit's residuals persist enough to matter, set `work` up to whiten them. The fit is to be done again."""
-    if work.fitted_rows < _FEWEST_ROWS or work.evaluations + 2 * _TRIALS > work.evaluation_limit:
+    affordable = (work.evaluation_limit - work.evaluations) // (PLAN_EVALUATIONS + 1) - 2  # the fit is to follow
+    if work.fitted_rows < _FEWEST_ROWS or affordable < _FEW_TRIALS:
         return False
+    trials, narrowing = (_TRIALS, 0.5) if affordable >= _TRIALS else (_FEW_TRIALS, 0.125)
     work.correlated = True
     least, chosen, variance, gap = math.inf, 0.0, 1.0, 1.0
-    for _ in range(_TRIALS):
+    for _ in range(trials):
         work.persistence = 1.0 - gap
         score, fitted_variance = _score(track, work)
         least = min(least, score)
         if score < least + _AS_LIKELY:
             chosen, variance = work.persistence, fitted_variance
-        gap *= 0.5
+        gap *= narrowing
     work.persistence = chosen
     if chosen > 0.0 and variance * persistence_gain(work) ** 2 > 1.0 and variance < _LARGEST_SCALE**2:
         # One arc says little of a slow error's size, so the stated one stands unless it is far off.

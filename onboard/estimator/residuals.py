@@ -25,11 +25,16 @@ from onboard.maths.dynamics import (
     position_slopes,
     seek,
     start_trajectory,
+    steps_taken,
     velocity_at,
 )
 from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 
 BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
+
+# An orbit that dives or races takes many steps to follow, which count as further evaluations. The most is more than a
+# track of minutes comes to, and keeps a gap of days from using up the search.
+_STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
 
 
 @compiled
@@ -50,6 +55,7 @@ def evaluate(track: Record, work: Record, state: Floats) -> float:
         row, point = row_at(work, index), point_of(track, work, index)
         if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
             if not seek(work.trajectory, point.time_s):
+                _count_steps(work)
                 return math.inf
             _measure(track, work, row, point)
             _weigh(work, row, chain_length)
@@ -60,9 +66,15 @@ def evaluate(track: Record, work: Record, state: Floats) -> float:
             if constant_errors:
                 _eliminate_constant_errors(work, chain_start, index + 1)
             chain_start, chain_length = index + 1, 0
+    _count_steps(work)
     work.misfit = work.gram[RESIDUAL, RESIDUAL]
     add_priors(work, state)
     return work.gram[RESIDUAL, RESIDUAL] if work.gram[RESIDUAL, RESIDUAL] < math.inf else math.inf
+
+
+@compiled
+def _count_steps(work: Record) -> None:
+    work.evaluations += min(steps_taken(work.trajectory) // _STEPS_AN_EVALUATION, _MOST_FOR_STEPS)
 
 
 @compiled_hot_loop

@@ -34,7 +34,7 @@ from onboard.maths.vectors import dot, norm, position_of, vector, velocity_of
 from onboard.records import Stage, Status
 from onboard.tracks.embedding import RANGE_SQUARED
 
-MAX_EVALUATIONS = 20_000  # of the residuals, in one solve: more than any search has needed
+MAX_EVALUATIONS = 200_000  # of the residuals, or their worth in other work: more than any solve has needed
 
 _MOST_TRAVEL = 0.6  # of object and observer together during the arc, as a share of the range
 _LOOSE, _TOO_LOOSE = 0.03, 0.15  # the range's sigma over itself, past which the anchor is doubted, and then the fit
@@ -109,7 +109,7 @@ def _publish(track: Record, work: Record, solution: Record) -> None:
 
 @compiled
 def _start_fit(track: Record, work: Record, solution: Record) -> None:
-    solution.stage = Stage.REFINED.value
+    solution.stage, work.cost = Stage.REFINED.value, math.inf
     lay_out_rows(track, work)
     if track.jumps > 0:
         set_wild_rows_aside(track, work)

@@ -4,12 +4,18 @@ Each point's noise is predicted from the few before it (Vecchia 1988), with the 
 samples, and what is left is independent.
 """
 
+import math
+
+import numpy as np
+
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.estimator.rows import noise_is_correlated, point_of, same_observer
 from onboard.estimator.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, row_at
 from onboard.maths.linear import cholesky, solve_upper
 from onboard.records import ARMA_ORDER
+
+PLAN_EVALUATIONS = 6  # a plan costs as much as this many evaluations of the residuals, and counts as them
 
 _IMPULSE_STEPS = 1024
 _LEAST_TRUST = 1e-3
@@ -18,6 +24,7 @@ _LEAST_TRUST = 1e-3
 @compiled
 def plan_whitening(track: Record, work: Record) -> None:
     """Fill each row's `whitening`, for the trust that it now has. A distrusted row gets that much more white noise."""
+    work.evaluations += PLAN_EVALUATIONS
     table, matrix = work.scratch, work.factor
     _tabulate_sum_variance(work.settings, work.persistence, table)
     for index in range(work.row_count):
@@ -29,7 +36,7 @@ def plan_whitening(track: Record, work: Record) -> None:
             for j in range(i):
                 shares = (1.0 - row.white_share) * (1.0 - row_at(work, index - depth + j).white_share)
                 earlier = point_of(track, work, index - depth + j)
-                matrix[i, j] = shares**0.5 * _covariance(table, earlier, point, track.cadence_s)
+                matrix[i, j] = math.sqrt(shares) * _covariance(table, earlier, point, track.cadence_s)
             own = _sum_variance(table, float(point.count)) / point.count
             matrix[i, i] = (own + row.white_share * (1.0 - own)) / max(row.trust, _LEAST_TRUST) ** 2
             work.step[i] = 1.0 if i == depth else 0.0
@@ -45,13 +52,13 @@ def _covariance(table: Floats, earlier: Record, later: Record, cadence_s: float)
     a, b = float(earlier.count), float(later.count)
     gap = max((later.time_s - earlier.time_s) / cadence_s - 0.5 * (a + b), 0.0)
     both = _sum_variance(table, gap + a + b) + _sum_variance(table, gap)
-    return 0.5 * (both - _sum_variance(table, gap + a) - _sum_variance(table, gap + b)) / (a * b) ** 0.5
+    return 0.5 * (both - _sum_variance(table, gap + a) - _sum_variance(table, gap + b)) / math.sqrt(a * b)
 
 
 @compiled
 def _sum_variance(table: Floats, count: float) -> float:
     """The variance of a sum of consecutive samples. Past the table, correlation is taken to have died."""
-    index = int(min(count, KERNEL_SCRATCH - 2.0))
+    index = np.int32(min(count, KERNEL_SCRATCH - 2.0))  # a 32-bit processor converts to 64 bits in software
     return table[index] + (count - index) * (table[index + 1] - table[index])
 
 

@@ -77,6 +77,11 @@ def start_trajectory(trajectory: Record, state: Floats, time_s: float, step_rad:
 
 
 @compiled
+def steps_taken(trajectory: Record) -> int:
+    return _MAX_STEPS - int(trajectory.steps_left)
+
+
+@compiled
 def seek(trajectory: Record, time_s: float) -> bool:
     """Make `position_at` and `velocity_at` give this time. False if the orbit cannot be followed there."""
     times = trajectory.node_time_s

@@ -1,11 +1,14 @@
 """The Cortex-M7's budgets. Instruction counts are the emulator's, and the same on every run."""
 
+import numpy as np
 import pytest
 
+from firmware_sim.config import FlightConfig
 from ground.evaluation.scoring import matching_settings
 from ground.export.library.entries import ENTRIES
 from ground.simulation import load_scenario, simulate
 from onboard import Stage, load_model
+from onboard.flight import work
 from tools.library import footprint as budget
 
 
@@ -52,3 +55,15 @@ def test_a_learned_estimate_is_within_its_instructions(solve):
     instructions = solve(bytes(load_model("geo-wdr")), Stage.LEARNED).solves["instructions"]
     assert instructions.min() > 10_000  # the model alone has that many multiplications and additions
     assert instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
+
+
+@pytest.mark.parametrize(("scenario", "model"), [("leo", None), ("geo", "geo-wdr")])
+def test_no_solve_passes_its_counted_work_by_more_than_a_cycle_has_to_spare(board, scenario, model):
+    """Some of these arcs try orbits that take many steps to follow, and some have their noise whitened."""
+    simulation = simulate(load_scenario(scenario), 1000, seed=55)
+    settings = matching_settings(simulation.scenario)
+    solved = board.solve(simulation.arcs, bytes(load_model(model)) if model else b"", Stage.REFINED, settings)
+    points = np.minimum(np.diff(simulation.arcs.bounds), settings.store_capacity)
+    units = solved.solutions["iterations"] * (work.EVALUATION_UNITS + work.POINT_UNITS * points)
+    uncounted = solved.solves["instructions"] - 1000 * (units + work.SOLVE_UNITS + work.SEARCH_UNITS)
+    assert uncounted.max() <= budget.CYCLE_BUDGET_INSTRUCTIONS - 1000 * FlightConfig().work_per_cycle
