@@ -28,8 +28,15 @@ def test_short_geo_arcs_come_near_the_exact_posterior_mean_and_beat_the_anchors_
     for estimator in with_a_model("geo"):
         errors_km = trial.median_and_rms_km(estimator)
         assert all(errors_km <= 1.25 * floor_km), estimator
-        assert errors_km[1] < anchor_km[1], estimator  # the medians differ by less than so few arcs can show
+        assert errors_km[1] < anchor_km[1], estimator
         assert_trustworthy(trial.score(estimator))
+
+
+@pytest.mark.parametrize("stage", [Stage.LEARNED, Stage.REFINED])
+def test_distribution_regression_beats_the_anchors_median_too(stage):
+    trial = Trial(scenario_of("geo", SHORT_S["geo"]), 4000, SEED)  # the gain is a few percent, so it takes many arcs
+    anchor_km = trial.median_and_rms_km(Estimator("geo-wdr", Stage.ANCHOR))
+    assert all(trial.median_and_rms_km(Estimator("geo-wdr", stage)) < anchor_km)
 
 
 @pytest.mark.parametrize("observers", [ALONE, SEVERAL])
