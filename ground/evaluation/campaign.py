@@ -1,6 +1,5 @@
 """The Monte Carlo campaign that qualifies a model: simulate, solve and score, a batch at a time."""
 
-import hashlib
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -39,8 +38,8 @@ class Campaign:
 
     @property
     def fingerprint(self) -> str:
-        terms = repr((self.scenario, self.arcs, int(self.stage), self.seed)).encode()
-        return hashlib.sha256(terms + (b"" if self.model is None else bytes(self.model))).hexdigest()
+        terms = self.scenario, self.arcs, int(self.stage), self.seed
+        return checkpoint.fingerprint_of(terms, b"" if self.model is None else bytes(self.model))
 
     @property
     def duration_edges_s(self) -> list[float]:

@@ -1,7 +1,10 @@
 """A campaign's progress on disk."""
 
+import hashlib
 import json
+from dataclasses import MISSING, Field, fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +16,45 @@ from onboard.compiler.cache import source_digest
 FORMAT = "shortarc campaign"
 VERSION = 1
 LARGEST_BYTES = 1 << 22
+
+# How many fields each record had in version 1. Those always count in a fingerprint, even at their defaults.
+_FIRST_FIELDS = {
+    "Scenario": 9,
+    "ElementRanges": 6,
+    "Catalogue": 1,
+    "Satellite": 1,
+    "Tle": 3,
+    "Site": 3,
+    "ArcPlan": 4,
+    "Sensor": 5,
+    "Noise": 6,
+}
+
+
+def fingerprint_of(terms: tuple[Any, ...], model: bytes) -> str:
+    """Names a campaign. A field added to the end of a record changes it only where the field is not at its default."""
+    return hashlib.sha256(_spelled(terms).encode() + model).hexdigest()
+
+
+def _spelled(value: Any) -> str:
+    """As `repr`, less the later fields that are at their defaults, and with no array cut short."""
+    if is_dataclass(value):
+        name = type(value).__qualname__
+        texts = {field: _spelled(getattr(value, field.name)) for field in fields(value) if field.compare or field.repr}
+        kept = [
+            f"{field.name}={text}"
+            for index, (field, text) in enumerate(texts.items())
+            if index < _FIRST_FIELDS.get(name, 0) or text != _spelled_default(field)
+        ]
+        return f"{name}({', '.join(kept)})"
+    if type(value) is tuple:
+        return f"({', '.join(map(_spelled, value))}{',' * (len(value) == 1)})"
+    return repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+def _spelled_default(field: Field[Any]) -> str | None:
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    return None if default is MISSING else _spelled(default)
 
 
 def estimator() -> str:

@@ -1,5 +1,4 @@
 import gc
-import json
 import tracemalloc
 from pathlib import Path
 
@@ -77,7 +76,7 @@ def test_another_file_is_never_overwritten(tmp_path, content):
 def test_version_1_of_the_checkpoint_loads():
     path = Path(__file__).with_name("checkpoint-v1.json")
     campaign = Campaign(None, SCENARIO, 5)
-    tallies, mixed = checkpoint.load(path, json.loads(path.read_text())["campaign"], campaign.tally_shape)
+    tallies, mixed = checkpoint.load(path, campaign.fingerprint, campaign.tally_shape)
     assert mixed  # an older estimator wrote it
     result = score(tallies[-1].sum(axis=0), "several observers", (40, 100))
     assert (result.arcs, result.ok.value) == (5, 1)
