@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground.arcs import Arcs
-from ground.observations import read_observations
+from ground.measurements import read_observations
 from ground.papers.psiaki.example import is_admissible
 from ground.regions.grouping import Group
 from ground.regions.linking import link_tracks, write_arcs

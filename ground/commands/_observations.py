@@ -16,7 +16,7 @@ from ground.formats.options import Angles, DateOrder, ReadOptions
 
 if TYPE_CHECKING:
     from ground.formats.text import Source
-    from ground.observations import Observations
+    from ground.measurements import Observations
 
 _MAX_NOTES = 30
 
@@ -96,7 +96,7 @@ with_read_options = option_group("reading", _read_options)
 
 def read_files(files: "Sequence[Source]", reading: ReadOptions) -> "Observations":
     """Reads them, and tells the user what was assumed."""
-    from ground.observations import read_observations
+    from ground.measurements import read_observations
 
     observations = read_observations(files, reading)
     for note in observations.notes[:_MAX_NOTES]:

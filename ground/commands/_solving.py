@@ -12,7 +12,7 @@ from ground.errors import InputError
 from ground.solve_options import MethodName, SolveOptions, StageName
 
 if TYPE_CHECKING:
-    from ground.observations import Observations
+    from ground.measurements import Observations
     from ground.solving import Orbits
 
 EXIT_NONE_SOLVED = 1

@@ -31,7 +31,7 @@ def command(
 
 def _describe(target: str, reading: ReadOptions, carrier_hz: float | None) -> dict[str, Any]:
     from ground.formats.text import read_text
-    from ground.observations import describe_file
+    from ground.measurements import describe_file
     from onboard.model import ModelError, load_model
 
     if not _is_model(Path(target)):

@@ -111,7 +111,7 @@ def _orbits_and_places(
 
 def _observer(viewpoint: str | None, reading: ReadOptions, places: "dict[str, Observer]") -> "Observer":
     from ground.frames import Site
-    from ground.observations.observers import Observers
+    from ground.measurements.observers import Observers
 
     if viewpoint is None:
         found = next(iter(places.values())) if len(places) == 1 else Observers(reading).find("")

@@ -28,7 +28,7 @@ from ground.export.library import start_board
 from ground.files import replacing
 from ground.flight.result import Flight
 from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.simulation import Scenario, load_scenario
 from onboard import Model
 from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES

@@ -19,7 +19,7 @@ from ground.formats.stations import with_stations_beside
 from ground.formats.tdm import parse_tdm
 from ground.formats.text import TextFile, read_text
 from ground.frames import Site
-from ground.observations.observers import Observers, name_key
+from ground.measurements.observers import Observers, name_key
 from ground.radio.recording import MAX_POINTS, MAX_STATIONS, Recording, Station, blank_points
 from ground.radio.rows import Rows
 from ground.radio.table_rows import RADIO_ROLES, table_columns, table_rows

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ground.console import Progress, no_progress
 from ground.errors import InputError
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.products import table
 from ground.region_options import Expanded, RegionOptions
 from ground.regions.algebra import ELEMENT_NAMES, KeplerOrbit

@@ -13,7 +13,7 @@ from ground.arcs import Arcs
 from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.files import replacing
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.products import json_records
 from ground.products.spreadsheet import csv_lines
 from ground.region_options import DEFAULT_MAX_GAP_H

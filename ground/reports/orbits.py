@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.products import table
 from ground.products.json_lines import json_records
 from ground.reports.page import BLUE, Page

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ground.formats.sightings import sky_angles_deg
 from ground.geometry import unit
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.reports.page import BLUE, GREEN, GREY, ORANGE, RED, Page
 from ground.solving import Orbits
 from ground.solving.paths import states_at

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ground.arcs import Arcs
 from ground.console import Progress, no_progress
 from ground.errors import InputError
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.solve_options import MethodName, SolveOptions
 from ground.solving.observer_noise import widen_for_observer_noise
 from ground.solving.orbits import Orbits, unsolved

@@ -20,7 +20,7 @@ from ground.formats.table.columns import Columns, is_known_name
 from ground.formats.table.times import read_times
 from ground.formats.text import TextFile, read_text
 from ground.formats.tle import Tle, parse_tles
-from ground.observations import Observations
+from ground.measurements import Observations
 from ground.simulation import advance
 from ground.training.examples import Examples
 from onboard import Settings

@@ -6,7 +6,7 @@ import pytest
 from ground import frames
 from ground.arcs import Arcs
 from ground.formats.tle import Tle
-from ground.observations import read_observations
+from ground.measurements import read_observations
 from ground.simulation import advance, load_scenario, simulate, write_simulation
 from ground.timetext import format_times
 from ground.training import examples_from

@@ -11,7 +11,7 @@ from ground.formats.sightings import sky_angles_deg
 from ground.formats.stations import read_stations
 from ground.formats.text import decode
 from ground.frames import Site
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.timetext import parse_time
 from onboard import ARCSEC
 

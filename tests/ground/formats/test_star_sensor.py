@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from ground.errors import InputError
 from ground.formats.camera import read_camera
 from ground.frames import Site
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from onboard import ARCSEC
 
 CAMERA_FILE = Path(__file__).with_name("camera-v1.toml")

@@ -12,7 +12,7 @@ from ground.formats import text
 from ground.formats.sightings import sky_angles_deg
 from ground.formats.table.values import parse_numbers
 from ground.frames import Site
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.timetext import parse_times
 
 MILLISECOND, ANGLE_DEG = 1e-3, 1e-5

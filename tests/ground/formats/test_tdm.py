@@ -12,7 +12,7 @@ from ground.errors import InputError
 from ground.formats.sightings import sky_angles_deg, unit_vectors
 from ground.formats.text import decode
 from ground.frames import Site
-from ground.observations import ReadOptions, describe_file, read_observations
+from ground.measurements import ReadOptions, describe_file, read_observations
 from ground.timetext import format_times, parse_time
 from onboard import ARCSEC
 

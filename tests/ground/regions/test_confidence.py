@@ -7,7 +7,7 @@ import pytest
 
 from ground.arcs import Arcs
 from ground.frames import Site
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.papers.principe.cases import CASES, with_noise
 from ground.regions import confidence
 from ground.regions.confidence import RegionOptions, confidence_regions

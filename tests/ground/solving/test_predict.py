@@ -7,7 +7,7 @@ from matplotlib.path import Path as Outline
 from ground.formats.sightings import sky_angles_deg, unit_vectors
 from ground.frames import Site
 from ground.geometry import sky_axes
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.solving import solve
 from ground.solving.pointing import predict
 from onboard import ARCSEC

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ground.evaluation import cramer_rao
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.simulation import load_scenario, simulate, write_simulation
 from ground.simulation.sensing import displaced
 from ground.solving import SolveOptions, solve

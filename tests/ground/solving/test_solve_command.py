@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ground import kepler
-from ground.observations import ReadOptions, read_observations
+from ground.measurements import ReadOptions, read_observations
 from ground.solving import SolveOptions, solve
 from onboard import Status
 

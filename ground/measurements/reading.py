@@ -20,8 +20,8 @@ from ground.formats.tdm import parse_tdm
 from ground.formats.tdm_angles import tdm_sightings
 from ground.formats.text import STANDARD_INPUT, Source, TextFile, read_text
 from ground.frames import Site
-from ground.observations.assembly import Observations, assemble
-from ground.observations.observers import Observers, Orbiter
+from ground.measurements.assembly import Observations, assemble
+from ground.measurements.observers import Observers, Orbiter
 from ground.timetext import format_time
 
 _SIGMA_LIMITS_ARCSEC = (1e-6, 1e5)

@@ -7,7 +7,7 @@ from ground import frames
 from ground.errors import InputError
 from ground.formats.tle import read_tles
 from ground.frames import Site
-from ground.observations import ReadOptions, assembly, read_observations
+from ground.measurements import ReadOptions, assembly, read_observations
 from ground.timetext import format_times
 
 METRE = 1e-3

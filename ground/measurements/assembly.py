@@ -12,9 +12,9 @@ from ground.errors import InputError
 from ground.formats.options import DEFAULT_SIGMA_ARCSEC, Angles, ReadOptions
 from ground.formats.sightings import Labels, Sightings
 from ground.frames import Site
-from ground.observations.observers import Orbiter
-from ground.observations.smoothing import smooth
-from ground.observations.unnamed import tell_observers_apart
+from ground.measurements.observers import Orbiter
+from ground.measurements.smoothing import smooth
+from ground.measurements.unnamed import tell_observers_apart
 from ground.timescales import Floats
 from onboard.camera import aberrate_all
 from onboard.constants import ARCSEC
