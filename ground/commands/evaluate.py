@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ground import console
-from ground.commands._scenario import Duration, Observers, ScenarioName
+from ground.commands import _scenario
+from ground.commands._scenario import (
+    CatalogueFile,
+    Duration,
+    LimitingMagnitude,
+    MagnitudesFile,
+    Observers,
+    ScenarioName,
+)
 from ground.commands._workers import Cluster, Cores
 from ground.errors import InputError
 from ground.solve_options import StageName
@@ -22,6 +30,9 @@ def command(
     stage: StageName = StageName.REFINED,
     duration: Duration = None,
     observers: Observers = None,
+    catalogue: CatalogueFile = None,
+    magnitudes: MagnitudesFile = None,
+    limiting_magnitude: LimitingMagnitude = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     checkpoint: Annotated[
         Path | None, typer.Option(help="Keep the progress in this file. Default: in the cache, until the end.")
@@ -34,13 +45,12 @@ def command(
     from ground.evaluation import Campaign, evaluate
     from ground.evaluation.checkpoint import estimator
     from ground.parallel import Workers
-    from ground.simulation import load_scenario
     from onboard import Stage, load_model
     from onboard.compiler.cache import cache_root
 
     if model == "none" and stage is not StageName.REFINED:
         raise InputError(f"--stage {stage} needs a model. Name one, such as geo-wdr.")
-    narrowed = load_scenario(scenario).narrowed(duration, observers)
+    narrowed = _scenario.load(scenario, catalogue, magnitudes, limiting_magnitude).narrowed(duration, observers)
     campaign = Campaign(None if model == "none" else load_model(model), narrowed, arcs, Stage[stage.name], seed)
     cache = None if checkpoint else cache_root()
     temporary = cache and cache / "campaigns" / f"{campaign.fingerprint}-{estimator()}.json"

@@ -4,9 +4,16 @@ from typing import Annotated
 import typer
 
 from ground import console
-from ground.commands import _radio
+from ground.commands import _radio, _scenario
 from ground.commands._outputs import check_results
-from ground.commands._scenario import Duration, Observers, ScenarioName
+from ground.commands._scenario import (
+    CatalogueFile,
+    Duration,
+    LimitingMagnitude,
+    MagnitudesFile,
+    Observers,
+    ScenarioName,
+)
 from ground.commands._workers import Cluster, Cores
 
 
@@ -17,6 +24,9 @@ def command(
     arcs: Annotated[int, typer.Option(min=1, help="A radio scenario gives one recording.")] = 100,
     duration: Duration = None,
     observers: Observers = None,
+    catalogue: CatalogueFile = None,
+    magnitudes: MagnitudesFile = None,
+    limiting_magnitude: LimitingMagnitude = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     cores: Cores = None,
     cluster: Cluster = None,
@@ -25,7 +35,7 @@ def command(
     """Write simulated observations, and each track's true state at mid-arc."""
     from ground.errors import InputError
     from ground.parallel import Workers
-    from ground.simulation import load_scenario, write_simulation
+    from ground.simulation import write_simulation
     from ground.simulation.output import OBSERVATION_COLUMNS, TRUTH_COLUMNS
 
     truth = truth or output.parent / f"{output.stem}-truth.csv"
@@ -34,10 +44,13 @@ def command(
     check_results([truth], own_header=TRUTH_COLUMNS)
     if _radio.is_scenario(scenario):
         _radio.refuse_given({"--duration": duration, "--observers": observers, "--cluster": cluster})
+        _radio.refuse_given(
+            {"--catalogue": catalogue, "--magnitudes": magnitudes, "--limiting-magnitude": limiting_magnitude}
+        )
         _radio.simulate(scenario, output, truth, seed, as_json)
         return
     check_results([output], own_header=f"{OBSERVATION_COLUMNS}(,sigma_arcsec)?")
-    loaded = load_scenario(scenario).narrowed(duration, observers)
+    loaded = _scenario.load(scenario, catalogue, magnitudes, limiting_magnitude).narrowed(duration, observers)
     with console.progress_bar() as progress:
         samples = write_simulation(loaded, arcs, seed, output, truth, Workers(cores, cluster), progress)
     if as_json:

@@ -7,7 +7,7 @@ from ground.errors import InputError
 from ground.simulation.dynamics import Floats, Trajectories, propagate
 from ground.simulation.scenario import FEWEST_FRAMES, Range, Scenario
 from ground.simulation.sensing import visible
-from ground.simulation.sources import draw_states
+from ground.simulation.sources import draw_objects
 from onboard.records import MAX_OBSERVERS
 
 ENCOUNTER = np.dtype(
@@ -18,6 +18,7 @@ ENCOUNTER = np.dtype(
         ("observer_count", "i8"),
         ("observers", "i8", (MAX_OBSERVERS,)),  # indices into the scenario's; the first `observer_count` take part
         ("state", "f8", (6,)),  # at the start
+        ("object", "i8"),  # its index in the catalogue, if there is one
     ]
 )
 Encounters = NDArray[np.void]
@@ -81,7 +82,7 @@ def _draw_shapes(scenario: Scenario, count: int, rng: np.random.Generator) -> En
 
 def _place(scenario: Scenario, shapes: Encounters, rng: np.random.Generator) -> Encounters:
     shapes["start_s"] = scenario.epoch_s + rng.uniform(0, scenario.arcs.start_window_s, len(shapes)).round(3)
-    shapes["state"] = draw_states(scenario, shapes["start_s"], rng)
+    shapes["state"], shapes["object"] = draw_objects(scenario, shapes["start_s"], rng)
     chosen = shapes["observers"]
     for seat in range(shapes["observer_count"].max()):  # without replacement: step over those already taken
         pick = rng.integers(len(scenario.observers) - seat, size=len(shapes))

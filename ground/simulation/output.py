@@ -39,6 +39,7 @@ def write_simulation(
     with replacing(observations_path) as observations, replacing(truth_path) as truth:
         observations.write(f"{OBSERVATION_COLUMNS}{',sigma_arcsec' * _sigma_varies(scenario)}\n".encode())
         truth.write(f"{TRUTH_COLUMNS}\n".encode())
+        progress("Simulating", 0.0)
         for done, (rows, states) in enumerate(workers.map(partial(_batch_text, scenario, seed), parts), 1):
             observations.write(rows)
             truth.write(states)

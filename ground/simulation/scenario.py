@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ground.errors import InputError
+from ground.formats.magnitudes import MAGNITUDE_LIMITS
 from ground.formats.tle import Tle
 from ground.frames import Site
+from ground.simulation.catalogue import Catalogue
 
 FEWEST_FRAMES = 3
 MOST_FRAMES = 10_000
 LONGEST_ARC_S = 86400.0
+SUN_DEG_S = 360 / (365.2422 * 86400)  # the mean Sun's motion in right ascension
 
 
 class Range(NamedTuple):
@@ -30,13 +33,12 @@ class ElementRanges:
 
 
 @dataclass(frozen=True)
-class Catalogue:
-    objects: tuple[Tle, ...]
-
-
-@dataclass(frozen=True)
 class Satellite:
     elements: tuple[float, ...]  # in the order and units of `ElementRanges`
+
+    def turned(self, angle_deg: float) -> "Satellite":
+        """About the pole."""
+        return Satellite((*self.elements[:3], (self.elements[3] + angle_deg) % 360, *self.elements[4:]))
 
 
 Observer = Satellite | Tle | Site
@@ -70,6 +72,17 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class PassRules:
+    """With these, arcs are the passes that a catalogue's objects make by themselves, for as long as they are seen."""
+
+    limiting_magnitude: float = 12.0
+    sun_exclusion_deg: float = 30.0  # the least angle from the line of sight
+    moon_exclusion_deg: float = 10.0
+    away_from_sun: bool = False  # the boresight's cross-track part is on the side of the orbit away from the Sun
+    random_node_and_phase: bool = False  # of the observers, drawn anew every few passes
+
+
+@dataclass(frozen=True)
 class Scenario:
     name: str
     epoch_s: float
@@ -80,6 +93,31 @@ class Scenario:
     arcs: ArcPlan
     sensor: Sensor
     noise: Noise
+    passes: PassRules | None = None
+
+    @property
+    def catalogue(self) -> Catalogue:
+        if not isinstance(self.population, Catalogue):
+            raise InputError(f"the population of {self.name} is ranges of elements. Give it a catalogue.")
+        return self.population
+
+    def with_catalogue(self, catalogue: Catalogue, epoch_s: float | None = None) -> "Scenario":
+        """The same with other objects, moved to their date. Satellites given by elements keep their local time."""
+        if not len(catalogue):
+            raise InputError(f"the catalogue for {self.name} has no objects. Keep at least one.")
+        epoch_s = catalogue.epoch_s if epoch_s is None else epoch_s
+        turn_deg = (epoch_s - self.epoch_s) * SUN_DEG_S
+        observers = tuple(each.turned(turn_deg) if isinstance(each, Satellite) else each for each in self.observers)
+        return replace(self, population=catalogue, epoch_s=epoch_s, observers=observers)
+
+    def with_limiting_magnitude(self, magnitude: float) -> "Scenario":
+        if self.passes is None:
+            raise InputError(f"{self.name} has no limiting magnitude. Use sky, or a scenario file with [passes].")
+        if not MAGNITUDE_LIMITS[0] <= magnitude <= MAGNITUDE_LIMITS[1]:
+            raise InputError(
+                "the limiting magnitude must be from {} to {}, not {:g}".format(*MAGNITUDE_LIMITS, magnitude)
+            )
+        return replace(self, passes=replace(self.passes, limiting_magnitude=float(magnitude)))
 
     def narrowed(
         self, duration_s: tuple[float, float] | None = None, observer_count: tuple[int, int] | None = None

@@ -1,6 +1,6 @@
 """The scenario file, in TOML. docs/scenarios.md describes each key."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +9,19 @@ from ground.errors import InputError
 from ground.formats.text import decode, read_text
 from ground.formats.tle import Tle, parse_tles
 from ground.frames import Site
+from ground.simulation.catalogue_file import read_catalogue, with_magnitudes_from
+from ground.simulation.generated_sky import generated_sky
 from ground.simulation.scenario import (
     FEWEST_FRAMES,
     LONGEST_ARC_S,
+    MAGNITUDE_LIMITS,
     MOST_FRAMES,
     ArcPlan,
     Catalogue,
     ElementRanges,
     Noise,
     Observer,
+    PassRules,
     Satellite,
     Scenario,
     Sensor,
@@ -53,22 +57,37 @@ def built_in_scenarios() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load_scenario(name_or_path: str | Path) -> Scenario:
-    """A built-in scenario by its name, or a TOML file."""
+def load_scenario(
+    name_or_path: str | Path,
+    *,
+    catalogue: str | Path | None = None,
+    magnitudes: str | Path | None = None,
+    limiting_magnitude: float | None = None,
+) -> Scenario:
+    """A built-in scenario by its name, or a TOML file. The other arguments replace what it says."""
+    scenario = _read_scenario(name_or_path)
+    if limiting_magnitude is not None:
+        scenario = scenario.with_limiting_magnitude(limiting_magnitude)
+    if magnitudes is not None and scenario.passes is None:
+        raise InputError(f"{scenario.name} makes no use of magnitudes. Use sky, or a scenario file with [passes].")
+    if catalogue is not None:
+        scenario = scenario.with_catalogue(read_catalogue(catalogue))
+    if magnitudes is not None:
+        scenario = replace(scenario, population=with_magnitudes_from(magnitudes, scenario.catalogue))
+    return scenario
+
+
+def _read_scenario(name_or_path: str | Path) -> Scenario:
     path = BUILT_IN / f"{name_or_path}.toml" if name_or_path in built_in_scenarios() else Path(name_or_path)
     if not path.exists():
         raise InputError(f"no such scenario. Give a TOML file or one of {', '.join(built_in_scenarios())}.", path)
     root = read_toml(path, VERSION)
-    root.allow_only("version", "name", "epoch", "population", "observers", "arcs", "sensor", "noise")
-    population, names, observers = _population(root.table("population")), *_observers(root)
-    epoch_s = _epoch_s(root, [*(population.objects if isinstance(population, Catalogue) else ()), *observers])
-    if isinstance(population, Catalogue):
-        population = Catalogue(tuple(tle for tle in population.objects if _in_orbit(tle, epoch_s)))
-        if not population.objects:
-            raise root.mistake("epoch", "is a time at which SGP4 has none of the population in orbit")
+    root.allow_only("version", "name", "epoch", "population", "observers", "arcs", "passes", "sensor", "noise")
+    names, observers = _observers(root)
+    population, epoch_s = _population_and_epoch(root, observers)
     if not all(_in_orbit(observer, epoch_s) for observer in observers if isinstance(observer, Tle)):
         raise root.mistake("epoch", "is a time at which SGP4 does not have every observer in orbit")
-    return Scenario(
+    scenario = Scenario(
         name=root.text("name", path.stem),
         epoch_s=epoch_s,
         population=population,
@@ -79,12 +98,29 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         sensor=_sensor(root.table("sensor", {})),
         noise=_noise(root.table("noise")),
     )
+    return replace(scenario, passes=_passes(root, scenario)) if "passes" in root else scenario
 
 
-def _epoch_s(root: Table, sources: list[Observer]) -> float:
-    tle_epochs_s = [source.epoch_s for source in sources if isinstance(source, Tle)]
-    if tle_epochs_s and "epoch" not in root:
-        return float(round(max(tle_epochs_s)))
+def _population_and_epoch(root: Table, observers: tuple[Observer, ...]) -> tuple[ElementRanges | Catalogue, float]:
+    table, dates_s = root.table("population"), [each.epoch_s for each in observers if isinstance(each, Tle)]
+    if "generated" in table:
+        table.allow_only("generated", "area_to_mass_m2_kg")
+        if table.text("generated") != "sky":
+            raise table.mistake("generated", 'must be "sky", which is the only generated population')
+        return generated_sky(_epoch_s(root, dates_s)), _epoch_s(root, dates_s)
+    if not any(key in table for key in ("catalogue", *TLE_KEYS)):
+        return _element_ranges(table), _epoch_s(root, dates_s)
+    catalogue = _catalogue(table)
+    epoch_s = _epoch_s(root, [*dates_s, catalogue.epoch_s if "catalogue" in table else catalogue.epochs_s.max()])
+    catalogue = catalogue.select(np.isfinite(catalogue.sgp4_states(epoch_s)).all(axis=1))
+    if not len(catalogue):
+        raise root.mistake("epoch", "is a time at which SGP4 has none of the population in orbit")
+    return catalogue, epoch_s
+
+
+def _epoch_s(root: Table, dates_s: list[float]) -> float:
+    if dates_s and "epoch" not in root:
+        return float(round(max(dates_s)))
     return read_time(root, "epoch", DEFAULT_EPOCH)
 
 
@@ -100,11 +136,19 @@ def _in_orbit(tle: Tle, time_s: float) -> bool:
     return bool(np.isfinite(tle.states(time_s)).all())
 
 
-def _population(table: Table) -> ElementRanges | Catalogue:
-    if any(key in table for key in TLE_KEYS):
-        table.allow_only(*TLE_KEYS, "area_to_mass_m2_kg")
-        return Catalogue(tuple(read_tle_keys(table)))
-    table.allow_only(*ELEMENT_LIMITS, *TLE_KEYS, "area_to_mass_m2_kg")
+def _catalogue(table: Table) -> Catalogue:
+    table.allow_only(*(("catalogue",) if "catalogue" in table else TLE_KEYS), "magnitudes", "area_to_mass_m2_kg")
+    if "catalogue" in table:
+        catalogue = read_catalogue(table.path.parent / table.text("catalogue"))
+    else:
+        catalogue = Catalogue(tuple(read_tle_keys(table)))
+    if "magnitudes" in table:
+        return with_magnitudes_from(table.path.parent / table.text("magnitudes"), catalogue)
+    return catalogue
+
+
+def _element_ranges(table: Table) -> ElementRanges:
+    table.allow_only(*ELEMENT_LIMITS, *TLE_KEYS, "catalogue", "generated", "area_to_mass_m2_kg")
     ranges = ElementRanges(*(table.range(key, limits, FREE_ANGLES.get(key)) for key, limits in ELEMENT_LIMITS.items()))
     check_periapsis(table, ranges.semi_major_axis_km.high, ranges.eccentricity.low)
     return ranges
@@ -192,6 +236,25 @@ def _arcs(table: Table, observer_count: int) -> ArcPlan:
     if not any(plan.observer_weights) or len(plan.observer_weights) > most:
         raise table.mistake("observer_weights", f"must weigh arcs with 1 to at most {most} observers, and not all by 0")
     return plan
+
+
+def _passes(root: Table, scenario: Scenario) -> PassRules:
+    table = root.table("passes")
+    table.allow_only(*_keys(PassRules))
+    rules = PassRules(
+        limiting_magnitude=table.number("limiting_magnitude", MAGNITUDE_LIMITS, PassRules.limiting_magnitude),
+        sun_exclusion_deg=table.number("sun_exclusion_deg", (0, 180), PassRules.sun_exclusion_deg),
+        moon_exclusion_deg=table.number("moon_exclusion_deg", (0, 180), PassRules.moon_exclusion_deg),
+        away_from_sun=table.flag("away_from_sun"),
+        random_node_and_phase=table.flag("random_node_and_phase"),
+    )
+    if not isinstance(scenario.population, Catalogue):
+        raise root.mistake("passes", 'needs known objects. Give population.catalogue, or population.generated = "sky".')
+    if len(scenario.arcs.observer_weights) > 1:
+        raise root.table("arcs").mistake("observer_weights", "cannot be used with [passes]: a pass has one observer")
+    if rules.random_node_and_phase and not all(isinstance(each, Satellite) for each in scenario.observers):
+        raise table.mistake("random_node_and_phase", "needs every observer to be a satellite given by its elements")
+    return rules
 
 
 def _sensor(table: Table) -> Sensor:

@@ -15,7 +15,9 @@ from onboard.constants import ARCSEC, EARTH_RADIUS_KM
 FORGOTTEN = 1e-5  # the share of a shock that is left when an ARMA process counts as having forgotten it
 
 
-def visible(scenario: Scenario, observer: ArrayLike, observer_states: Floats, object_km: Floats) -> NDArray[np.bool_]:
+def visible(
+    scenario: Scenario, observer: ArrayLike, observer_states: Floats, object_km: Floats, sun_km: Floats | None = None
+) -> NDArray[np.bool_]:
     """Whether each object is in range, in the field of view and clear of the Earth. `observer` is an index."""
     sensor, observer_km = scenario.sensor, observer_states[..., :3]
     range_km, radius_km = norm(object_km - observer_km), norm(observer_km)
@@ -29,11 +31,21 @@ def visible(scenario: Scenario, observer: ArrayLike, observer_states: Floats, ob
         lowest_squared >= (EARTH_RADIUS_KM + sensor.limb_height_km) ** 2,
     )
     if sensor.field_of_view_deg < 360:
-        across = unit(np.cross(up, observer_states[..., 3:]))
-        axes = up, np.cross(across, up), across
-        boresight = unit(np.sum([share * axis for share, axis in zip(sensor.boresight, axes, strict=True)], axis=0))
-        clear &= np.vecdot(direction, boresight) >= math.cos(math.radians(sensor.field_of_view_deg / 2))
+        axis = boresight(scenario, observer_states, sun_km)
+        clear &= np.vecdot(direction, axis) >= math.cos(math.radians(sensor.field_of_view_deg / 2))
     return clear & (range_km >= sensor.range_km.low) & (range_km <= sensor.range_km.high)
+
+
+def boresight(scenario: Scenario, observer_states: Floats, sun_km: Floats | None = None) -> Floats:
+    """The axis of the field of view. The Sun is needed only by a sensor that looks away from it."""
+    up = unit(observer_states[..., :3])
+    across = unit(np.cross(up, observer_states[..., 3:]))
+    along, (rise, forward, sideways) = np.cross(across, up), scenario.sensor.boresight
+    if scenario.passes is not None and scenario.passes.away_from_sun:
+        if sun_km is None:
+            raise ValueError(f"the sensor of {scenario.name} looks away from the Sun, so give `sun_km`")
+        across, sideways = np.where(np.vecdot(across, sun_km)[..., None] > 0, -across, across), abs(sideways)
+    return unit(rise * up + forward * along + sideways * across)
 
 
 def displaced(direction: Floats, offset_rad: Floats) -> Floats:

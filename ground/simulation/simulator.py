@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ground import geometry
 from ground.arcs import Arcs
+from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.parallel import ONE_CORE, Workers
 from ground.simulation import sensing
@@ -20,7 +21,8 @@ from ground.simulation.encounters import (
     log_uniform,
     taking_part,
 )
-from ground.simulation.scenario import FEWEST_FRAMES, ArcPlan, Scenario
+from ground.simulation.passes import find_passes
+from ground.simulation.scenario import FEWEST_FRAMES, ArcPlan, Catalogue, Scenario
 from ground.simulation.sources import observer_trajectories
 from onboard.constants import ARCSEC
 from onboard.records import SAMPLE
@@ -40,9 +42,12 @@ class Simulation:
     state_first: Floats  # (n, 6), the truth at `arcs.first_time_s`
     state_middle: Floats  # and at `arcs.middle_time_s`
     observer_count: NDArray[np.int64]
+    object_index: NDArray[np.int64] | None = None  # of each arc's object in `scenario.catalogue`, if there is one
 
     def state_at(self, time_s: ArrayLike) -> Floats:
         """The truth (n, 6) at one time for all arcs, or at one time each."""
+        if self.scenario.passes is not None:
+            return self.scenario.catalogue.states(time_s, self.object_index)
         return advance(self.state_first, self.arcs.first_time_s, time_s, self.scenario.area_to_mass_m2_kg)
 
     def select(self, which: ArrayLike) -> "Simulation":
@@ -53,7 +58,8 @@ class Simulation:
         rows = np.arange(bounds[-1]) + np.repeat(self.arcs.bounds[chosen] - bounds[:-1], lengths)
         arcs = Arcs(self.arcs.samples[rows], bounds, [self.arcs.names[index] for index in chosen])
         truth = self.state_first[chosen], self.state_middle[chosen]
-        return Simulation(self.scenario, arcs, *truth, self.observer_count[chosen])
+        objects = None if self.object_index is None else self.object_index[chosen]
+        return Simulation(self.scenario, arcs, *truth, self.observer_count[chosen], objects)
 
     def pieces(self, samples_each: int) -> list["Simulation"]:
         """Consecutive runs of whole arcs, to bound the memory of a computation."""
@@ -70,16 +76,20 @@ def simulate(
     observer_count: tuple[int, int] | None = None,
     noiseless: bool = False,
     workers: Workers = ONE_CORE,
+    progress: Progress = no_progress,
 ) -> Simulation:
-    """`count` arcs, each of an object of its own.
+    """`count` arcs, each of an object drawn for it, or the natural passes of a scenario that has `passes`.
 
     `duration_s` and `observer_count` narrow the scenario to (low, high). `noiseless` gives the same arcs as the same
     seed otherwise would, exact but still stating the scenario's noise.
     """
     scenario = scenario.narrowed(duration_s, observer_count)
-    return _joined(
-        list(workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), batches(scenario, count)))
-    )
+    work, parts = batches(scenario, count), []
+    progress("Simulating", 0.0)
+    for part in workers.map(partial(simulate_batch, scenario, seed, noiseless=noiseless), work):
+        parts.append(part)
+        progress("Simulating", len(parts) / len(work))
+    return _joined(parts)
 
 
 def batches(scenario: Scenario, count: int) -> list[range]:
@@ -103,6 +113,9 @@ def observers_over_all_arcs(scenario: Scenario) -> Trajectories:
 
 def simulate_batch(scenario: Scenario, seed: int, batch: range, noiseless: bool = False) -> Simulation:
     rng, size = np.random.default_rng([seed, batch.start // _batch_size(scenario.arcs)]), len(batch)
+    names = [str(index + 1) for index in batch]
+    if scenario.passes is not None:
+        return _natural_passes(scenario, names, noiseless, rng)
     observers = observers_over_all_arcs(scenario)
     encounters = find_encounters(scenario, observers, size, rng)
     paths = propagate(encounters["state"], encounters["start_s"], durations_s(encounters), scenario.area_to_mass_m2_kg)
@@ -113,10 +126,21 @@ def simulate_batch(scenario: Scenario, seed: int, batch: range, noiseless: bool 
 
     order = np.lexsort((samples["time_s"], arc))
     order = order[in_view[order]]  # the Earth's limb can hide a few samples between the search's probes
-    names = [str(index + 1) for index in batch]
     arcs = Arcs(samples[order], np.searchsorted(arc[order], np.arange(size + 1)), names)
     truth = paths.at(arcs.first_time_s), paths.at(arcs.middle_time_s)
-    return Simulation(scenario, arcs, *truth, encounters["observer_count"].copy())
+    objects = encounters["object"].copy() if isinstance(scenario.population, Catalogue) else None
+    return Simulation(scenario, arcs, *truth, encounters["observer_count"].copy(), objects)
+
+
+def _natural_passes(scenario: Scenario, names: list[str], noiseless: bool, rng: np.random.Generator) -> Simulation:
+    passes = find_passes(scenario, len(names), rng)
+    samples, lengths = passes.samples, passes.lengths
+    samples["sigma_rad"] = np.repeat(ARCSEC * log_uniform(scenario.noise.sigma_arcsec, len(names), rng), lengths)
+    if not noiseless:
+        _add_noise(samples, scenario, lengths, rng)
+    arcs = Arcs(samples, np.concatenate([[0], np.cumsum(lengths)]), names)
+    first, middle = scenario.catalogue.states([arcs.first_time_s, arcs.middle_time_s], passes.objects)
+    return Simulation(scenario, arcs, first, middle, np.ones(len(names), np.int64), passes.objects)
 
 
 def _exact_samples(
@@ -150,10 +174,12 @@ def _add_noise(
 def _joined(parts: Sequence[Simulation]) -> Simulation:
     lengths = np.concatenate([[0], *(np.diff(part.arcs.bounds) for part in parts)])
     names = [name for part in parts for name in part.arcs.names]
+    objects = [part.object_index for part in parts if part.object_index is not None]
     return Simulation(
         parts[0].scenario,
         Arcs(np.concatenate([part.arcs.samples for part in parts]), np.cumsum(lengths), names),
         np.concatenate([part.state_first for part in parts]),
         np.concatenate([part.state_middle for part in parts]),
         np.concatenate([part.observer_count for part in parts]),
+        np.concatenate(objects) if objects else None,
     )

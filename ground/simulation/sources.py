@@ -4,6 +4,7 @@ from dataclasses import astuple
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground import kepler
 from ground.errors import InputError
@@ -21,17 +22,20 @@ def draw_population(scenario: Scenario, count: int, seed: int) -> Floats:
     """States (count, 6) at the scenario's epoch, seen or not. A catalogue repeats only once it is used up."""
     rng, population = np.random.default_rng(seed), scenario.population
     if isinstance(population, Catalogue):
-        states = np.array([tle.states(scenario.epoch_s) for tle in population.objects])
+        states = population.states(scenario.epoch_s) if scenario.passes else population.sgp4_states(scenario.epoch_s)
         return np.resize(rng.permutation(states), (count, 6))
-    return draw_states(scenario, np.full(count, scenario.epoch_s), rng)
+    return draw_objects(scenario, np.full(count, scenario.epoch_s), rng)[0]
 
 
-def draw_states(scenario: Scenario, time_s: Floats, rng: np.random.Generator) -> Floats:
-    """A random object's state at each time. It is NaN for a catalogue object that has decayed by then."""
+def draw_objects(scenario: Scenario, time_s: Floats, rng: np.random.Generator) -> tuple[Floats, NDArray[np.int64]]:
+    """A random object's state at each time, and its index in the catalogue or -1. A decayed object's state is NaN."""
     if isinstance(scenario.population, Catalogue):
-        return _catalogue_states(scenario.population, time_s, rng)
+        picks = rng.integers(len(scenario.population), size=len(time_s))
+        order, states = np.argsort(picks), np.empty((len(time_s), 6))  # SGP4 is quicker on runs of one object
+        states[order] = scenario.population.sgp4_states(time_s[order], picks[order])
+        return states, picks
     elements = _draw_elements(scenario.population, len(time_s), rng)
-    return kepler.to_states(kepler.after(elements, time_s - scenario.epoch_s))
+    return kepler.to_states(kepler.after(elements, time_s - scenario.epoch_s)), np.full(len(time_s), -1)
 
 
 def element_limits(population: ElementRanges) -> Floats:
@@ -48,15 +52,6 @@ def _draw_elements(population: ElementRanges, count: int, rng: np.random.Generat
         if not len(missing):
             return elements
     raise InputError("nearly all of the population comes within 100 km of the ground. Lower population.eccentricity.")
-
-
-def _catalogue_states(catalogue: Catalogue, time_s: Floats, rng: np.random.Generator) -> Floats:
-    picks = rng.integers(len(catalogue.objects), size=len(time_s))
-    order, states = np.argsort(picks), np.empty((len(time_s), 6))
-    picked, first = np.unique(picks[order], return_index=True)
-    for pick, rows in zip(picked, np.split(order, first[1:]), strict=True):
-        states[rows] = catalogue.objects[pick].states(time_s[rows])
-    return states
 
 
 def observer_trajectories(scenario: Scenario, duration_s: float) -> Trajectories:

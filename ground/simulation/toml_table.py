@@ -59,6 +59,13 @@ class Table:
             raise self.mistake(key, f"must be text in quotes, not {value!r}")
         return value
 
+    def flag(self, key: str) -> bool:
+        """False unless it is given."""
+        value = self.value(key, False)
+        if not isinstance(value, bool):
+            raise self.mistake(key, f"must be true or false, not {value!r}")
+        return value
+
     def number(self, key: str, limits: Limits, default: float | None = None) -> float:
         return self._checked(key, self.value(key, default), limits)
 

@@ -25,7 +25,7 @@ def load(folder, text, encoding="utf-8"):
 
 
 def test_built_in_scenarios_load_and_an_unknown_name_lists_them():
-    assert [load_scenario(name).name for name in built_in_scenarios()] == ["geo", "gnss", "leo"]
+    assert [load_scenario(name).name for name in built_in_scenarios()] == ["geo", "gnss", "leo", "sky"]
     with pytest.raises(InputError, match="geo, gnss, leo"):
         load_scenario("goe")
 
