@@ -1,7 +1,8 @@
 """Every byte into and out of a flight computer, cycle by cycle, so that a run can be replayed exactly.
 
 The file is gzip: a magic word and version, then pieces that each have a length before them. The first two are the
-configuration (JSON, without the key) and the store at the start. Then come each cycle's input and output.
+configuration (JSON, without the key, and with a hash of the flight code) and the store at the start. Then come each
+cycle's input and output.
 """
 
 import gzip
@@ -10,7 +11,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,6 +19,8 @@ from firmware_sim.computer import FlightComputer
 from firmware_sim.config import FlightConfig
 from firmware_sim.errors import FlightError
 from firmware_sim.links import Computer
+from onboard.compiler.cache import source_digest
+from onboard.flight.computer import least_work
 
 _START = struct.Struct("<8sI")
 _MAGIC, _VERSION = b"SARCFLIT", 1
@@ -31,7 +34,8 @@ class Recorder:
     def __init__(self, computer: Computer, config: FlightConfig, stream: BinaryIO, store: bytes = b"") -> None:
         self._computer, self._file = computer, gzip.GzipFile("", "wb", 1, stream, mtime=0)
         self._file.write(_START.pack(_MAGIC, _VERSION))
-        self._write(json.dumps({"config": config.to_json(), "has_key": config.key is not None}).encode(), store)
+        header = {"config": config.to_json(), "has_key": config.key is not None, "release": _release()}
+        self._write(json.dumps(header).encode(), store)
 
     def cycle(self, inbox: bytes) -> bytes:
         telemetry = self._computer.cycle(inbox)
@@ -51,6 +55,7 @@ class Replay:
     cycles: int
     telemetry_bytes: int
     first_difference: int | None  # the cycle, from 0; None if every byte is the same
+    another_release: bool = False  # made the recording, so a difference need not be a fault
 
 
 def replay(
@@ -60,15 +65,23 @@ def replay(
     pairs = read_pairs(path)
     header, store = next(pairs, (b"", b""))
     cycles, telemetry_bytes, first_difference = 0, 0, None
-    with closing(start(_config_from(header, key, path), store)) as computer:
+    config, another_release = _read_header(header, key, path)
+    if another_release:  # whose memory may have taken less work to check
+        config = replace(config, work_per_cycle=max(config.work_per_cycle, least_work(config.to_bytes())))
+    with closing(start(config, store)) as computer:
         for inbox, telemetry in pairs:
             if computer.cycle(inbox) != telemetry and first_difference is None:
                 first_difference = cycles
             cycles, telemetry_bytes = cycles + 1, telemetry_bytes + len(telemetry)
-    return Replay(cycles, telemetry_bytes, first_difference)
+    return Replay(cycles, telemetry_bytes, first_difference, another_release)
 
 
-def _config_from(header: bytes, key: bytes | None, path: str | Path) -> FlightConfig:
+def _release() -> str:
+    return source_digest("flight.mixtures")  # which reaches all of the flight code
+
+
+def _read_header(header: bytes, key: bytes | None, path: str | Path) -> tuple[FlightConfig, bool]:
+    """The configuration, and whether another release wrote it."""
     try:
         values = json.loads(header)
         has_key, config = values["has_key"], FlightConfig.from_json(values["config"], key)
@@ -76,7 +89,7 @@ def _config_from(header: bytes, key: bytes | None, path: str | Path) -> FlightCo
         raise FlightError(f"{path}: the recorded configuration cannot be used ({error}).") from error
     if has_key != (key is not None):
         raise FlightError(f"{path}: recorded {'with a key. Give the same' if has_key else 'without a key. Give none'}.")
-    return config
+    return config, values.get("release") != _release()
 
 
 def is_recording(path: str | Path) -> bool:

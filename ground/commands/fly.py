@@ -136,7 +136,12 @@ def _replay(path: Path, options: "FlyOptions", as_json: bool) -> None:
     else:
         print(f"Replayed {result.cycles:,} cycles: the telemetry first differs in cycle {result.first_difference:,}.")
     if result.first_difference is not None:
-        console.note("note: the same bytes need the same release, key and kind of processor")
+        if result.another_release:
+            console.note("note: another release of shortarc made this recording, so the bytes may rightly differ")
+        else:
+            console.note(
+                "note: this release made the recording. The same bytes need the same key and kind of processor"
+            )
         raise typer.Exit(EXIT_FAILED)
 
 

@@ -13,7 +13,7 @@ from onboard.estimator.workspace import workspace_bytes
 from onboard.flight.bank import STORED_MODELS_OFFSET, restore_models, sealed_bytes
 from onboard.flight.blocks import block_at, checksum, clear_block, copy_block, load_block
 from onboard.flight.candidates import SIGHTINGS_PER_DETECTION
-from onboard.flight.codec import report
+from onboard.flight.codec import NO_VALUE, report
 from onboard.flight.events import Event
 from onboard.flight.solver import work_on_orbit
 from onboard.flight.state import (
@@ -47,6 +47,7 @@ STALLED = -1  # from `step`: do not kick the watchdog
 WATCHDOG_CYCLES = 3
 
 _EXCHANGE_BYTES = EXCHANGE.itemsize
+# A stored track is used only if this is as it was. Rename a field whose meaning changes, so that this changes too.
 _SLOT_LAYOUT = zlib.crc32(repr([part.descr for part in (SLOT, TRACK, OBSERVER, POINT, EXCHANGE)]).encode())
 _UNSAVED_TRACKS = 1024  # numbers that may have been given out since the last checkpoint
 
@@ -170,8 +171,10 @@ def _restore(computer: Record, bank: Bytes, store: Record) -> None:
             clear_block(pair, 2 * size)
         load_block(block_at(slot, 0), pair, size)
         restored += slot.phase != Phase.FREE
-    durable.slot_layout = slot_layout
     report(computer.port, Event.BOOTED, restored)
+    if durable.boots > 1 and durable.slot_layout != slot_layout:
+        report(computer.port, Event.TRACKS_DISCARDED, NO_VALUE)
+    durable.slot_layout = slot_layout
     seal_and_save(computer, store, True)
 
 

@@ -27,6 +27,7 @@ class Event(IntEnum):
     JOB_RESTARTED = 32
     MODEL_RESTORED = 33
     MODEL_LOST = 34
+    TRACKS_DISCARDED = 35
     COMMAND_FORGED = 40
     COMMAND_REPLAYED = 41
     COMMAND_REFUSED = 42
@@ -64,6 +65,7 @@ EVENT_MEANINGS = {
     Event.JOB_RESTARTED: ("The solver's memory failed its checksum; its work was begun again.", ""),
     Event.MODEL_RESTORED: ("A model failed its checksum and was read back from the store.", "model"),
     Event.MODEL_LOST: ("A model and its stored copy both failed their checksum, or at boot the loader.", "model"),
+    Event.TRACKS_DISCARDED: ("Another release or pool size wrote the store. Its tracks, if any, were dropped.", ""),
     Event.COMMAND_FORGED: ("A command's HMAC was wrong.", "APID"),
     Event.COMMAND_REPLAYED: ("A command's counter was not above the last.", "last counter"),
     Event.COMMAND_REFUSED: ("A command does not apply in this state or configuration.", "APID"),

@@ -73,6 +73,7 @@ class Spare(IntEnum):
     PREVIOUS = 3
 
 
+# Every release reads the stores of those before it, so this and CLOCK never change. The stored models lie just after.
 DURABLE = layout(  # what a reset must keep, the tracks and the models' bytes aside
     *BLOCK_FIELDS,
     ("slot_layout", "i8"),  # stored tracks are used only by software that lays them out alike
