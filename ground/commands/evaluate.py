@@ -60,7 +60,10 @@ def command(
         for score in scores:
             console.print_json(asdict(score))
     else:
-        _print_tables(f"{model} on {narrowed.name}, {stage} stage", scores)
+        title = f"{model} on {narrowed.name}{f' with {catalogue.name}' if catalogue else ''}, {stage} stage"
+        _print_tables(title, [score for score in scores if not score.regime])
+        if any(score.regime for score in scores):
+            _print_regimes([*(score for score in scores if score.regime), scores[-1]])
     if temporary:
         temporary.unlink(missing_ok=True)
 
@@ -70,7 +73,7 @@ def _print_tables(title: str, scores: list["Score"]) -> None:
     for score in scores:
         group = score.geometry, "{:g}-{:g}".format(*score.duration_s)
         arcs = f"{score.arcs:,}" + f" ({score.unanswered:,} unanswered)" * bool(score.unanswered)
-        errors_km = (f"{km:,.0f}" if km >= 100 else f"{km:.3g}" for km in (score.median_km, score.rms_km))
+        errors_km = map(_kilometres, (score.median_km, score.rms_km))
         ratios = (_interval(ratio, 1, ".2f") for ratio in (score.error_over_bound, score.ok_error_over_bound))
         shares = (_interval(share, 100, ".1f") for share in (score.ok, score.coverage))
         accuracy.append([*group, arcs, *errors_km, *ratios])
@@ -82,6 +85,26 @@ def _print_tables(title: str, scores: list["Score"]) -> None:
         (*headings[:2], "ok", "of those, in the 95% region", "of those, wrong"),
         trust,
     )
+
+
+def _print_regimes(scores: list["Score"]) -> None:
+    rows = (
+        [
+            score.regime or "all",
+            f"{score.arcs:,}",
+            _interval(score.ok, 100, ".1f"),
+            _kilometres(score.median_of_all_km),
+            _interval(score.coverage, 100, ".1f"),
+            f"{score.wrong_solutions:,}",
+        ]
+        for score in scores
+    )
+    headings = "regime", "passes", "ok, %", "median of all, km", "of the ok, % in the 95% region", "wrong yet ok"
+    console.print_table("By regime", headings, rows)
+
+
+def _kilometres(km: float) -> str:
+    return "-" if not math.isfinite(km) else f"{km:,.0f}" if km >= 100 else f"{km:.3g}"
 
 
 def _interval(estimate: "Estimate", scale: float, form: str) -> str:

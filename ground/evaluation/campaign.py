@@ -15,7 +15,7 @@ from ground.evaluation.bounds import cramer_rao
 from ground.evaluation.scoring import matching_settings, solve_simulation
 from ground.evaluation.tally import TALLY_LENGTH, Score, Sum, score, tally
 from ground.parallel import ONE_CORE, Workers
-from ground.simulation import Scenario, Simulation, sensing
+from ground.simulation import Regime, Scenario, Simulation, regime, sensing
 from ground.simulation.dynamics import Floats
 from ground.simulation.simulator import batches, simulate_batch
 from onboard import Model, Stage, Tracker
@@ -24,6 +24,7 @@ DURATION_MARKS_S = (5, 10, 20, 60, 120, 300, 600, 1800, 3600, 21600)
 ELEVATION_MARKS_DEG = (0, 30, 60)
 ELEVATIONS = ("below its horizon", "0-30° high", "30-60° high", "60-90° high")
 SEVERAL_OBSERVERS = len(ELEVATIONS)
+GEOMETRIES = SEVERAL_OBSERVERS + 1
 # Added to the seed, so that a campaign's arcs are never those that a model was trained on with the same seed.
 CAMPAIGN_STREAM = 0xCA << 64
 
@@ -48,7 +49,12 @@ class Campaign:
 
     @property
     def tally_shape(self) -> tuple[int, int, int]:
-        return SEVERAL_OBSERVERS + 1, len(self.duration_edges_s) - 1, TALLY_LENGTH
+        """By geometry and arc length. Natural passes are then tallied once more, by regime and arc length."""
+        return (
+            GEOMETRIES + len(Regime) * (self.scenario.passes is not None),
+            len(self.duration_edges_s) - 1,
+            TALLY_LENGTH,
+        )
 
 
 def evaluate(
@@ -57,7 +63,7 @@ def evaluate(
     workers: Workers = ONE_CORE,
     progress: Progress = no_progress,
 ) -> list[Score]:
-    """Scores by arc length, then by geometry, and last of all the arcs together.
+    """Scores by arc length, then by geometry, then (for natural passes) by regime, and last of all the arcs together.
 
     With a checkpoint, progress is saved after each batch and taken up again from there. Batches are added in order, so
     the result is the same however the work was spread or interrupted.
@@ -65,9 +71,10 @@ def evaluate(
     Tracker(campaign.model, matching_settings(campaign.scenario))  # refuses a wrong kind of model before work starts
     path = None if checkpoint_path is None else Path(checkpoint_path)
     tallies, mixed = np.zeros(campaign.tally_shape), False
+    fingerprint = "" if path is None else campaign.fingerprint  # once, since it spells out a whole catalogue
     if path is not None:
-        tallies, mixed = checkpoint.load(path, campaign.fingerprint, campaign.tally_shape)
-    done = int(tallies[..., Sum.ARCS].sum())
+        tallies, mixed = checkpoint.load(path, fingerprint, campaign.tally_shape)
+    done = int(tallies[:GEOMETRIES, :, Sum.ARCS].sum())
     remaining = [batch for batch in batches(campaign.scenario, campaign.arcs) if batch.start >= done]
     activity = f"Evaluating, resumed after {done:,} arcs" if done else "Evaluating"
     if mixed:
@@ -76,8 +83,8 @@ def evaluate(
     for batch_tallies in workers.map(partial(_tally_batch, campaign), remaining):
         tallies += batch_tallies
         if path is not None:
-            checkpoint.save(path, campaign.fingerprint, tallies, mixed)
-        progress(activity, tallies[..., Sum.ARCS].sum() / campaign.arcs)
+            checkpoint.save(path, fingerprint, tallies, mixed)
+        progress(activity, tallies[:GEOMETRIES, :, Sum.ARCS].sum() / campaign.arcs)
     return _scores(tallies, campaign.duration_edges_s)
 
 
@@ -87,9 +94,10 @@ def _tally_batch(campaign: Campaign, batch: range) -> Floats:
     duration_s = (simulation.arcs.last_time_s - simulation.arcs.first_time_s).round(3)
     lengths, geometries = np.searchsorted(campaign.duration_edges_s[1:-1], duration_s), _geometries(simulation)
     tallies = np.zeros(campaign.tally_shape)
-    for geometry, length in np.ndindex(tallies.shape[:2]):
-        group = (geometries == geometry) & (lengths == length)
-        tallies[geometry, length] = tally(solutions[group], simulation.state_middle[group], bounds[group])
+    regimes = GEOMETRIES + regime(simulation.state_middle)
+    for row, length in np.ndindex(tallies.shape[:2]):
+        group = ((geometries == row) | (regimes == row)) & (lengths == length)
+        tallies[row, length] = tally(solutions[group], simulation.state_middle[group], bounds[group])
     return tallies
 
 
@@ -109,6 +117,8 @@ def _scores(tallies: Floats, edges_s: list[float]) -> list[Score]:
         *((sums, "one observer", span) for sums, span in zip(alone.sum(axis=0), spans_s, strict=True)),
         *((sums, "several observers", span) for sums, span in zip(several, spans_s, strict=True)),
         *((sums, f"one, object {name}", whole_s) for sums, name in zip(alone.sum(axis=1), ELEVATIONS, strict=True)),
-        (tallies.sum(axis=(0, 1)), "all", whole_s),
     ]
-    return [score(*group) for group in groups if group[0][Sum.ARCS]]
+    scores = [score(*group) for group in groups]
+    by_regime = tallies[GEOMETRIES:].sum(axis=1)
+    scores += [score(sums, "any", whole_s, Regime(row).name.lower()) for row, sums in enumerate(by_regime)]
+    return [each for each in (*scores, score(tallies[:GEOMETRIES].sum(axis=(0, 1)), "all", whole_s)) if each.arcs]

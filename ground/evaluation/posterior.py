@@ -41,7 +41,9 @@ def exact_posterior(
     simulation: Simulation, seed: int = 0, workers: Workers = ONE_CORE, progress: Progress = no_progress
 ) -> Posterior:
     population = simulation.scenario.population
-    if not isinstance(population, ElementRanges) or not np.all(np.diff(element_limits(population))):
+    if not isinstance(population, ElementRanges):
+        raise InputError("the exact posterior needs a population of element ranges: a catalogue has no density")
+    if not np.all(np.diff(element_limits(population))):
         raise InputError("the exact posterior needs a population with a range, not one value, for every element")
     if simulation.scenario.noise.outlier_share:
         raise InputError("the exact posterior is for noise without outliers. Set noise.outlier_share to 0.")

@@ -61,6 +61,8 @@ class Score:
     coverage: Estimate  # the share of `ok` answers whose 95% region holds the truth
     wrong_yet_ok: Estimate  # the share of `ok` answers that have the truth beyond chi-square 60
     wrong_solutions: int
+    median_of_all_km: float = np.nan  # with each unanswered arc as an infinite error
+    regime: str | None = None  # in the rows by regime
 
 
 def tally(solutions: NDArray[np.void], truth: Floats, bounds: Floats) -> Floats:
@@ -87,7 +89,7 @@ def tally(solutions: NDArray[np.void], truth: Floats, bounds: Floats) -> Floats:
     return np.concatenate([[np.sum(terms[name]) for name in Sum], histogram], dtype=float)
 
 
-def score(sums: Floats, geometry: str, duration_s: tuple[float, float]) -> Score:
+def score(sums: Floats, geometry: str, duration_s: tuple[float, float], regime: str | None = None) -> Score:
     means = sums / (sums[Sum.ANSWERED] or np.nan)
     return Score(
         geometry,
@@ -103,12 +105,16 @@ def score(sums: Floats, geometry: str, duration_s: tuple[float, float]) -> Score
         coverage=_share(sums[Sum.COVERED], sums[Sum.OK]),
         wrong_yet_ok=_share(sums[Sum.WRONG], sums[Sum.OK]),
         wrong_solutions=int(sums[Sum.WRONG]),
+        median_of_all_km=_median_km(sums[len(Sum) :] / (sums[Sum.ARCS] or np.nan)),
+        regime=regime,
     )
 
 
 def _median_km(shares: Floats) -> float:
     if np.isnan(shares).any():
         return np.nan
+    if shares.sum() < 0.5:
+        return np.inf
     return float(np.exp(np.interp(0.5, np.concatenate([[0], np.cumsum(shares)]), np.log(ERROR_EDGES_KM))))
 
 

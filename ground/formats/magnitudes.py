@@ -8,7 +8,7 @@ from ground.formats.text import Source, read_text
 from ground.formats.tle import catalogue_number
 
 MAGNITUDE_LIMITS = (-10, 30)
-_BLANKS = ("", "-", "na", "n/a", "nan", "null", "none")
+BLANKS = ("", "-", "na", "n/a", "nan", "null", "none")
 
 
 def read_magnitudes(path: Source) -> dict[int, float]:
@@ -20,7 +20,7 @@ def read_magnitudes(path: Source) -> dict[int, float]:
         separator = next((each for each in "\t;|," if each in text), None)
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True)) if separator else text.split()
         number, magnitude, *_ = (cell.strip(" \"'") for cell in [*cells, ""])
-        if magnitude.lower() in _BLANKS:
+        if magnitude.lower() in BLANKS:
             continue
         try:
             key, value = (

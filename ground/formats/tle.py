@@ -66,15 +66,13 @@ class Tle(ElementSet):
 
     @property
     def catalogue_number(self) -> int:  # type: ignore[override]
-        return self.satellite.satnum
+        return catalogue_number(self.number.upper())
 
     @property
     def launch(self) -> str:  # type: ignore[override]
         """The year and launch of the international designator, such as `1998-067`. Empty if there is none."""
         year, launch = self.line_1[9:11], self.line_1[11:14].strip()
-        if not (year.isdigit() and launch.isdigit() and int(launch)):
-            return ""
-        return f"{19 if int(year) >= _FIRST_LAUNCH_YEAR else 20}{year}-{launch:0>3}"
+        return launch_name(year, launch) if year.isdigit() and launch.isdigit() else ""
 
     @cached_property
     def satellite(self) -> Satrec:
@@ -86,6 +84,12 @@ def catalogue_number(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,9}|[A-HJ-NP-Z][0-9]{4}", text):
         raise ValueError(f"{text!r} is not a catalogue number")
     return from_alpha5(text)
+
+
+def launch_name(year: str, launch: str) -> str:
+    """From the digits of an international designator. The year may lack its century."""
+    century = "" if len(year) > 2 else "19" if int(year) >= _FIRST_LAUNCH_YEAR else "20"
+    return f"{century}{year}-{launch:0>3}" if int(launch) else ""
 
 
 def read_tles(path: str | Path) -> list[Tle]:
