@@ -45,7 +45,7 @@ class FlightConfig:
     work_per_cycle: int = 4000  # a unit is about 1,000 Cortex-M7 instructions
     satellite: int = 1  # this one's number on the crosslink; 0 for no crosslink
     field_of_view_deg: float = 8.0  # the side of the square over which false detections fall; infinite for none
-    max_rate_deg_s: float = 0.05  # of an object across the stars
+    max_rate_deg_s: float = 3.0  # of the fastest object across the stars; each slower one is followed at its own rate
     coast_s: float = 12.0  # a track unseen for this long closes
     min_span_s: float = 5.0  # a shorter track gets no orbit
     report_s: float = 30.0  # between a track's interim orbits

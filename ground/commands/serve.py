@@ -29,7 +29,7 @@ def command(
         float, typer.Option(metavar="KM", min=0, max=100, help="Of the frames' positions.")
     ] = 0.1,
     fov: Annotated[float, typer.Option(metavar="DEG", help="The side of the sensor's square field.")] = 8.0,
-    max_rate: Annotated[float, typer.Option(metavar="DEG_S", help="Of an object across the stars.")] = 0.05,
+    max_rate: Annotated[float, typer.Option(metavar="DEG_S", help="Of the fastest object across the stars.")] = 3.0,
     satellite: Annotated[int, typer.Option(help="This one's number on the crosslink; 0 for none.")] = 1,
     model_slot: Annotated[int, typer.Option(metavar="BYTES", help="The largest model that it takes.")] = 65536,
     config: "FlightConfig",

@@ -31,6 +31,7 @@ from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
 from ground.measurements import Observations
 from ground.simulation import Scenario, load_scenario
 from onboard import Model
+from onboard.flight.sightline import SLOW_RAD_S
 from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES
 from onboard.inference.artifact import InputMap
 
@@ -119,7 +120,10 @@ def fly_observations(
         raise InputError(
             f"this would take more than {LONGEST_MINUTES:,} minutes to play. Split it, or `solve` it.", name
         )
-    config = playback.fitted(options.config, float(observations.position_sigma_km.max()))
+    config = options.config
+    if config.max_rate_deg_s == FlightConfig.max_rate_deg_s:  # a file's own rates keep its sparse tracks apart
+        config = replace(config, max_rate_deg_s=math.degrees(SLOW_RAD_S))
+    config = playback.fitted(config, float(observations.position_sigma_km.max()))
     config = replace(config, settings=replace(config.settings, light_time=observations.light_time))
     return _run(name, model, replace(options, config=config), playback.cycles(), playback.cycle_count, None, progress)
 

@@ -12,7 +12,7 @@ from onboard.flight.packets import DEFINITIONS, Kind, cell_type
 from onboard.flight.pool import close_unseen, feed
 from onboard.flight.screening import FRAME_APID, admit_frame
 from onboard.flight.sightline import predict
-from onboard.flight.state import COMPUTER_BYTES, GATE_BYTES, RECENT_FRAMES, Phase, gate_record_at, slot_at
+from onboard.flight.state import COMPUTER_BYTES, GATE_BYTES, RECENT_FRAMES, UNSEALED, Phase, gate_record_at, slot_at
 from onboard.flight.work import COMPARISONS_PER_UNIT, TRACK_UPDATE_UNITS, afford, shed
 from onboard.maths.vectors import Vector, dot, store, subtract, unit, vector
 
@@ -20,7 +20,10 @@ _WITNESSES = 3  # tracks that must all miss for the attitude to be suspected
 _WITNESS_AGE = 0.25  # of `coast_s`: a track unseen for longer may simply have left
 _FALSE_HIT_CHANCE = 0.003  # a gate that a false detection is more likely to fall in stays shut
 _LARGEST_TANGENT = 10.0
-_AMBIGUOUS = 2  # claims
+_FAR_WIDER = 4.0  # in area
+_SHARED = 1 << 16  # a flag on the claims of a gate, one of whose detections is in another gate too
+# The sensor often misses one of a close pair. So each frame with two detections in a gate costs some more after it.
+_CALM_FRAMES, _MOST_CALM_FRAMES = 2, 8
 
 _FRAME = cell_type(DEFINITIONS[Kind.FRAME].fields)
 _FRAME_BYTES = _FRAME.itemsize
@@ -69,7 +72,7 @@ def _open_gates(computer: Record, frame: Record) -> int:
     for index in range(computer.config.tracks):
         slot = slot_at(computer, index)
         if slot.phase == Phase.OPEN and slot.filter.time_s < frame.time_s:
-            gate = gate_record_at(computer, COMPUTER_BYTES + gates * GATE_BYTES)
+            gate = _gate_at(computer, gates)
             direction, variance = predict(slot.filter, frame.time_s, computer.config.max_rate_rad_s)
             store(gate.direction, direction)
             gate.radius_squared = GATE_CHI_SQUARE * (variance + frame.sigma_rad**2)
@@ -106,18 +109,37 @@ def _sort_detections(computer: Record, frame: Record, gates: int, items_at: int)
 
 @compiled
 def _claim(computer: Record, gates: int, direction: Vector) -> bool:
-    """Whether any gate holds it. Where two do, neither may use it: a gap is harmless, and a swap is not."""
-    first = -1
+    """Whether any gate holds it. Where two do, neither may use it: a gap is harmless, and a swap is not.
+
+    A far wider gate has no say, or a track that has lost its object would starve its neighbour, and take that one.
+    """
+    first, stop, narrowest_rad2 = gates, 0, math.inf
     for index in range(gates):
-        gate = gate_record_at(computer, COMPUTER_BYTES + index * GATE_BYTES)
-        miss = subtract(direction, vector(gate.direction))
-        if dot(miss, miss) < gate.radius_squared:
+        gate = _gate_at(computer, index)
+        if _holds(gate, direction):
+            first, stop, narrowest_rad2 = min(first, index), index + 1, min(narrowest_rad2, gate.radius_squared)
+    rival = -1
+    for index in range(first, stop):
+        gate = _gate_at(computer, index)
+        if gate.radius_squared < _FAR_WIDER * narrowest_rad2 and _holds(gate, direction):
             store(gate.detection, direction)
             gate.claims += 1
-            if first >= 0:
-                gate.claims = gate_record_at(computer, COMPUTER_BYTES + first * GATE_BYTES).claims = _AMBIGUOUS
-            first = index
-    return first >= 0
+            if rival >= 0:
+                gate.claims |= _SHARED
+                _gate_at(computer, rival).claims |= _SHARED
+            rival = index
+    return stop > 0
+
+
+@compiled
+def _gate_at(computer: Record, index: int) -> Record:
+    return gate_record_at(computer, COMPUTER_BYTES + index * GATE_BYTES)
+
+
+@compiled
+def _holds(gate: Record, direction: Vector) -> bool:
+    miss = subtract(direction, vector(gate.direction))
+    return dot(miss, miss) < gate.radius_squared
 
 
 @compiled
@@ -125,9 +147,13 @@ def _feed_tracks(computer: Record, time_s: float, gates: int) -> bool:
     """Feed the tracks with one claim each. False if so many missed, and none hit, that the attitude is suspect."""
     hits, missed = 0, 0
     for index in range(gates):
-        gate = gate_record_at(computer, COMPUTER_BYTES + index * GATE_BYTES)
+        gate = _gate_at(computer, index)
         slot = slot_at(computer, gate.slot)
-        if gate.claims == 1:
+        if gate.claims & ~_SHARED > 1:
+            slot.crowded, slot.seal = min(slot.crowded + _CALM_FRAMES, _MOST_CALM_FRAMES), UNSEALED
+        elif gate.claims == 1 and slot.crowded > 0:
+            slot.crowded, slot.seal = slot.crowded - 1, UNSEALED
+        elif gate.claims == 1:
             feed(computer, slot, computer.frame_number, vector(gate.detection))
         if gate.claims > 0:
             hits += 1

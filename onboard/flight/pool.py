@@ -24,7 +24,7 @@ _TRACK_NUMBERS = 1 << 32
 
 
 @compiled
-def open_slot(computer: Record, model: Bytes, first_time_s: float) -> int:
+def open_slot(computer: Record, model: Bytes, first_time_s: float, pace_rad_s: float) -> int:
     """Start a track and return its slot, or −1 if the pool is full.
 
     A full pool closes the track that has gone unseen for longest, whose slot comes free once its orbit is sent. A
@@ -38,7 +38,8 @@ def open_slot(computer: Record, model: Bytes, first_time_s: float) -> int:
             durable.next_track = durable.next_track % (_TRACK_NUMBERS - 1) + 1
             slot.phase, slot.number, slot.waited, slot.seal = Phase.OPEN.value, durable.next_track, 0, UNSEALED
             slot.first_time_s, slot.report_time_s = first_time_s, first_time_s + config.report_s
-            start_filter(slot.filter, first_time_s, config.max_rate_rad_s)
+            slot.crowded = 0
+            start_filter(slot.filter, first_time_s, pace_rad_s)
             open_track(track_at(slot, SLOT_BYTES), config.track_points, config.settings, model)
             if config.satellite != 0:
                 exchange = exchange_of(computer, slot)

@@ -44,7 +44,7 @@ CONFIG = layout(
     ("mixands", "i8"),  # the most in a mixture, up to 13; 0 for none. Only the step with mixtures reads it
     ("allow_injection", "i8"),  # 1 on a test bench, where a command may cause faults
     ("field_sr", "f8"),  # the sensor's solid angle, over which false detections fall
-    ("max_rate_rad_s", "f8"),  # of an object across the stars
+    ("max_rate_rad_s", "f8"),  # of the fastest object across the stars; slower ones lose nothing by it
     ("coast_s", "f8"),  # a track unseen for this long closes
     ("min_span_s", "f8"),  # a shorter track gets no orbit
     ("report_s", "f8"),  # between a track's interim orbits
@@ -164,7 +164,8 @@ SLOT = layout(
     ("number", "i8"),
     ("first_time_s", "f8"),
     ("report_time_s", "f8"),  # when the next interim orbit is due
-    ("waited", "i8"),  # cycles for which an orbit has been due
+    ("waited", "i4"),  # cycles for which an orbit has been due
+    ("crowded", "i4"),  # frames that its gate must hold one detection alone, before it takes any again
     ("filter", FILTER),
 )
 SLOT_BYTES = SLOT.itemsize

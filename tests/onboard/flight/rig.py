@@ -28,6 +28,9 @@ def circle(radius_km, phase_rad, tilt_rad, elapsed_s):
 
 
 def truth(number, elapsed_s):
+    """A geostationary object by its number, or any other by its path."""
+    if callable(number):
+        return number(elapsed_s)
     return circle(42164 + 20 * number, 0.003 * number, 0.05, elapsed_s)
 
 

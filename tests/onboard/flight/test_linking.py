@@ -3,9 +3,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from firmware_sim.packets import Kind, encode
-from tests.onboard.flight.rig import ALONG_X, Rig, chi_square
+from tests.onboard.flight.rig import ALONG_X, SIGMA_RAD, Rig, chi_square, circle
 
 WRONG = 30
+ONE_SIGMA_APART = SIGMA_RAD * 35_000 / 42_164 / 0.003  # in the numbers of the rig's objects
+
+
+def oncoming(height_km, overhead_s, lag_s=0.0):
+    """It flies the other way, this far above the observer: 2°/s at 420 km."""
+    phase_rad = -1.06e-3 * overhead_s
+    return lambda elapsed_s: circle(7078 + height_km, phase_rad, 1.7 + np.pi, elapsed_s - overhead_s - lag_s)
 
 
 def test_unlabelled_detections_among_false_ones_become_one_track_for_each_object():
@@ -16,6 +23,64 @@ def test_unlabelled_detections_among_false_ones_become_one_track_for_each_object
     for number, orbit in enumerate(orbits):
         assert orbit.label("status") == "ok" and orbit["used"] >= 195
         assert chi_square(orbit, number) < WRONG
+
+
+def test_the_default_setting_follows_a_fast_train_and_coasts_a_geostationary_object_through_clutter():
+    rig, train = Rig(model=None), [oncoming(420, 6, lag_s) for lag_s in (0, 0.5, 1)]
+    rig.watch(12, [0, *train], false=30)
+    rig.watch(8, [], false=30)
+    rig.watch(10, [0], false=30)
+    *fast, slow = sorted(rig.finish(), key=lambda orbit: orbit["last_time_s"])
+    assert slow["used"] >= 108 and slow["last_time_s"] - slow["first_time_s"] > 29
+    assert len(fast) == 3 and all(orbit["used"] >= 58 for orbit in fast)
+    assert all(min(chi_square(orbit, path) for orbit in fast) < WRONG for path in train)
+
+
+def test_clutter_that_fills_the_frame_does_not_crowd_out_slow_objects():
+    rig = Rig()
+    rig.watch(10, range(3), false=60)
+    assert [orbit["used"] >= 45 for orbit in rig.finish()] == [True] * 3
+
+
+def test_an_object_that_comes_head_on_keeps_one_track_as_it_speeds_up():
+    rig = Rig(model=None)
+
+    def path(elapsed_s):  # it falls at 14 km/s, from 1,500 km to 240, and 30 km to one side: 0.01 to 0.4°/s
+        return circle(7078, 0, 1.7, elapsed_s) + np.array([1500 - 14 * elapsed_s, 30, 0, -14, 0, 0])
+
+    rig.watch(90, [path], false=20)
+    (orbit,) = rig.finish()
+    assert orbit["last_time_s"] - orbit["first_time_s"] > 89
+
+
+def test_an_object_beyond_the_stated_rate_is_ignored():
+    rig = Rig(max_rate_deg_s=1.0)
+    rig.watch(12, [0, oncoming(420, 6)])
+    assert rig.values("track_opened") == [1]
+
+
+def watch_pair(sigmas_apart, seed):
+    """The sensor misses each of them in one frame of twenty."""
+    rig, pair = Rig(), [lambda t, n=n: circle(42164, 0.003 * n, 0.05, t) for n in (0, sigmas_apart * ONE_SIGMA_APART)]
+    rig.rng = np.random.default_rng(seed)
+    for _ in range(300):
+        rig.watch(0.2, [path for path in pair if rig.rng.random() > 0.05], false=20)
+    return rig.finish(), pair
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_close_pair_gives_two_tracks_or_none_but_never_a_blend(seed):
+    assert all(orbit["used"] < 8 for orbit in watch_pair(3, seed)[0])
+    orbits, pair = watch_pair(12, seed)
+    assert [orbit["used"] > 250 for orbit in orbits] == [True, True]
+    assert all(min(chi_square(orbit, path) for orbit in orbits) < WRONG for path in pair)
+
+
+def test_a_track_that_has_lost_its_object_leaves_its_neighbour_alone():
+    rig, neighbour = Rig(), 15 * ONE_SIGMA_APART
+    rig.watch(6, [0, neighbour])
+    rig.watch(20, [neighbour])
+    assert sorted(orbit["used"] for orbit in rig.finish()) == [30, 130]
 
 
 @pytest.mark.parametrize("max_rate_deg_s", [0.05, 3.0])
@@ -44,12 +109,12 @@ def test_a_full_pool_evicts_only_a_track_that_is_no_longer_seen():
     assert [orbit["track"] for orbit in rig.of(Kind.ORBIT) if orbit["final"]] == [2]
 
 
-def test_two_detections_in_one_gate_are_both_left_out():
+def test_two_detections_in_one_gate_are_both_left_out_and_so_are_the_next_few():
     rig = Rig()
     rig.watch(20)
     rig.watch(2, [0, 0])
     rig.watch(8)
-    assert rig.finish()[0]["used"] == 140
+    assert rig.finish()[0]["used"] == 132
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])
