@@ -83,17 +83,17 @@ def solve_many(
             if len(bounds) > 0:
                 open_in(arena, capacity, model)
                 _push_rows(track, samples, bounds[index], bounds[index + 1], attempt == 1)
-            work.features[0] = np.nan
+            work.correction.features[0] = np.nan
             solve(track, work, model, stage, epochs_s[index], attempt * MAX_EVALUATIONS, solutions[index])
             if solutions[index].stage != Stage.REFINED.value and track.outliers == 0:
                 break
         if len(fits) > 0:
             fit = fits[index]
             for feature in range(FEATURE_COUNT):
-                fit.features[feature] = work.features[feature]
-            copy_six(fit.state, work.uncorrected)
-            copy_six(fit.weak[0], work.weak[0])
-            copy_six(fit.weak[1], work.weak[1])
+                fit.features[feature] = work.correction.features[feature]
+            copy_six(fit.state, work.correction.uncorrected)
+            copy_six(fit.weak[0], work.fit.weak[0])
+            copy_six(fit.weak[1], work.fit.weak[1])
 
 
 @compiled

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Floats, Record, allocate
-from onboard.estimator.learned import correct
+from onboard.estimator.population.learned import correct
 from onboard.estimator.workspace import WORKSPACE_HEADER_BYTES, workspace_at
 from onboard.inference.artifact import InputMap, Section
 from onboard.inference.expansion import evaluate_expansion
@@ -120,16 +120,16 @@ def _predict(model: Bytes, features: Floats, scratch: Floats, mean: Floats, cova
 @compiled
 def _predict_shift(model: Bytes, features: Floats, work: Record, mean: Floats, covariance: Floats) -> None:
     """Correct a standard fit: zero, with unit variance, whose weak directions are its first two elements."""
-    work.state[:], work.covariance[:], work.weak[:] = 0.0, 0.0, 0.0
+    work.fit.state[:], work.fit.covariance[:], work.fit.weak[:] = 0.0, 0.0, 0.0
     for shift in range(SHIFT_COUNT):
-        work.covariance[shift, shift] = work.weak[shift, shift] = 1.0
+        work.fit.covariance[shift, shift] = work.fit.weak[shift, shift] = 1.0
     for feature in range(len(features)):
-        work.features[feature] = features[feature]
+        work.correction.features[feature] = features[feature]
     correct(work, model)
     for row in range(SHIFT_COUNT):
-        mean[row] = work.state[row]
+        mean[row] = work.fit.state[row]
         for column in range(SHIFT_COUNT):
-            covariance[row, column] = work.covariance[row, column]
+            covariance[row, column] = work.fit.covariance[row, column]
 
 
 @compiled

@@ -16,7 +16,7 @@ from ground.export.gaussian_process import from_bands
 from ground.files import write_whole
 from onboard import Model, Settings, Stage
 from onboard.compiler.memory import Floats
-from onboard.estimator.learned import FEATURE_NAMES, LOG_SPREAD_LIMITS, RANGE_FADE, RATE_FADE
+from onboard.estimator.population.learned import FEATURE_NAMES, LOG_SPREAD_LIMITS, RANGE_FADE, RATE_FADE
 from onboard.inference.artifact import InputMap, Kernel
 from onboard.inference.gaussian_process import SHIFT_COUNT
 from onboard.tracker import DEFAULT_SETTINGS, fit_arcs
@@ -162,7 +162,7 @@ def _plain_outputs(graph: _Graph, parts: ModelParts, kernels: str, outputs: str)
 
 
 def _correction_outputs(graph: _Graph, parts: ModelParts, features: str, kernels: str, outputs: str) -> None:
-    """As `onboard.estimator.learned.correct`, in the plane of range and range rate."""
+    """As `onboard.estimator.population.learned.correct`, in the plane of range and range rate."""
 
     def columns(value: str, *indices: int) -> str:
         return graph("Gather", value, indices, axis=1)

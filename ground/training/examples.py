@@ -11,7 +11,7 @@ from ground.parallel import Workers
 from ground.simulation import Scenario, simulate
 from onboard import Model, Settings, Stage
 from onboard.compiler.memory import Floats
-from onboard.estimator.learned import RANGE_FADE, RATE_FADE
+from onboard.estimator.population.learned import RANGE_FADE, RATE_FADE
 from onboard.tracker import fit_arcs
 
 SHORT_SHARE = 0.7  # of simulated arcs that are short and have one observer: the others leave little to learn

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from ground.export.artifact import ModelParts
 from ground.training.examples import Lessons
 from onboard.compiler.memory import Floats
-from onboard.estimator.learned import LOG_SPREAD_LIMITS
+from onboard.estimator.population.learned import LOG_SPREAD_LIMITS
 from onboard.inference.artifact import InputMap, Kernel, OutputMap
 
 _CHUNK = 1024  # lessons at a time, so that their kernel values stay in the cache
@@ -64,7 +64,7 @@ def kernel_values(kernel: Kernel, scaled: Floats, atoms: Floats) -> Floats:
 
 
 def correction_loss(outputs: Floats, fades: Floats, shifts: Floats) -> tuple[float, Floats]:
-    """The summed loss of raw outputs (n, 5), as `onboard.estimator.learned.correct` applies them, and its gradient."""
+    """The summed loss of raw outputs (n, 5), as the learned correction applies them, and its gradient."""
     gains = np.column_stack([fades, fades, fades.prod(axis=1)])
     range_shift, rate_shift, range_log, rate_log, shear = (outputs * gains).T
     range_log, rate_log = np.clip(range_log, *LOG_SPREAD_LIMITS), np.clip(rate_log, *LOG_SPREAD_LIMITS)

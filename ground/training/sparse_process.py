@@ -19,7 +19,7 @@ from ground.training.examples import Lessons
 from ground.training.expansion import Expansion
 from ground.training.gaussian_process import squared_exponential
 from onboard.compiler.memory import Floats
-from onboard.estimator.learned import LOG_SPREAD_LIMITS
+from onboard.estimator.population.learned import LOG_SPREAD_LIMITS
 from onboard.inference.artifact import Kernel
 from onboard.inference.gaussian_process import MAX_TRACK_ATOMS, SHIFT_COUNT, factor_length
 

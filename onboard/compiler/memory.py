@@ -5,7 +5,7 @@ make such a pointer and check nothing: the caller has checked the length and the
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 import numba
 import numpy as np
@@ -27,6 +27,21 @@ def layout(*fields: tuple[Any, ...]) -> np.dtype:
     natural = np.dtype(list(fields), align=True)
     spare = -natural.itemsize % 8
     return np.dtype([*fields, ("padding", "u1", (spare,))], align=True) if spare else natural
+
+
+def layout_of(fields: type) -> np.dtype:
+    """The record type that a class's annotations describe, so that mypy can check the code which uses it.
+
+    A field is a float, an int, a bool, another such class, `Annotated[Floats, *shape]` or `Annotated[Record, dtype]`.
+    """
+    return layout(*((name, *_storage(kind)) for name, kind in fields.__annotations__.items()))
+
+
+def _storage(kind: Any) -> tuple[Any, ...]:
+    if get_origin(kind) is Annotated:
+        details = get_args(kind)[1:]
+        return details if isinstance(details[0], np.dtype) else ("f8", details)
+    return ({float: "f8", int: "i4", bool: "u1"}.get(kind) or layout_of(kind),)
 
 
 def allocate(size_bytes: int) -> Bytes:

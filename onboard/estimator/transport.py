@@ -5,10 +5,11 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
+from onboard.estimator.verdict import verdict_after_moving
+from onboard.estimator.workspace import Workspace
 from onboard.maths.dynamics import FINE_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
 from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six
 from onboard.maths.vectors import norm, position_of, store_state
-from onboard.records import Status
 
 # 1σ of the accelerations that the dynamics leave out: the Sun and Moon, and the rest of the Earth's field.
 _TIDE_PER_S2 = 1e-13
@@ -16,7 +17,6 @@ _HARMONICS_KM_S2, _HARMONICS_AT_KM = 1e-7, 6900.0
 
 _PROBE = math.sqrt(3.0)
 _STRAIGHT = 2e-5  # of the speed: a bend this small is lost in any arc's own errors
-_SPREAD = 0.4  # of the radius: a sigma this large wraps round the orbit, and no ellipsoid describes it
 
 
 @compiled
@@ -35,40 +35,40 @@ def allow_for_forces(solution: Record, elapsed_s: float) -> None:
 
 
 @compiled
-def move(work: Record, solution: Record, epoch_s: float) -> None:
+def move(work: Workspace, solution: Record, epoch_s: float) -> None:
     """If the orbit cannot be followed that far, it stays where it was, and its status says so."""
     elapsed_s = epoch_s - solution.epoch_s
     if elapsed_s == 0.0 or math.isnan(solution.state[0]):
         solution.epoch_s = epoch_s
         return
-    transition, spread = work.gram, work.covariance
-    if not _follow(work, solution.state, elapsed_s, work.state):
-        solution.status = Status.PROPAGATION_FAILED.value if solution.status == Status.OK.value else solution.status
+    transition, spread = work.fit.gram, work.fit.covariance
+    if not _follow(work, solution.state, elapsed_s, work.fit.state):
+        solution.status = verdict_after_moving(solution.status, False, 0.0)
         return
     for element in range(6):
-        store_state(work.step, position_at(work.trajectory, element), velocity_at(work.trajectory, element))
+        store_state(work.fit.step, position_at(work.fit.trajectory, element), velocity_at(work.fit.trajectory, element))
         for row in range(6):
-            transition[row, element] = work.step[row]
+            transition[row, element] = work.fit.step[row]
     for row in range(6):
         for column in range(6):
-            work.factor[row, column] = dot_six(transition[row], solution.covariance[column])
+            work.fit.factor[row, column] = dot_six(transition[row], solution.covariance[column])
     for row in range(6):
         for column in range(row + 1):
-            spread[row, column] = spread[column, row] = dot_six(work.factor[row], transition[column])
+            spread[row, column] = spread[column, row] = dot_six(work.fit.factor[row], transition[column])
 
     outside_s = max(epoch_s - solution.last_time_s, solution.first_time_s - epoch_s, 0.0)
     radius_km = norm(position_of(solution.state))
     turned_rad = math.fabs(elapsed_s) * math.sqrt(MU_KM3_S2 / radius_km) / radius_km
     if outside_s > 0.0 or turned_rad * (_position_sigma_km(solution) / radius_km) ** 2 > _STRAIGHT:
         _allow_for_bending(work, solution, elapsed_s)
-    copy_six(solution.state, work.state)
+    copy_six(solution.state, work.fit.state)
     for row in range(6):
         copy_six(solution.covariance[row], spread[row])
     solution.epoch_s = epoch_s
     allow_for_forces(solution, min(outside_s, math.fabs(elapsed_s)))
-    sigma_km = _position_sigma_km(solution)
-    if outside_s > 0.0 and solution.status == Status.OK.value and sigma_km > _SPREAD * norm(position_of(work.state)):
-        solution.status = Status.AMBIGUOUS.value
+    if outside_s > 0.0:
+        spread_share = _position_sigma_km(solution) / norm(position_of(solution.state))
+        solution.status = verdict_after_moving(solution.status, True, spread_share)
 
 
 @compiled
@@ -77,30 +77,30 @@ def _position_sigma_km(solution: Record) -> float:
 
 
 @compiled
-def _follow(work: Record, state: Floats, elapsed_s: float, result: Floats) -> bool:
-    start_trajectory(work.trajectory, state, 0.0, FINE_STEP_RAD)
-    if not seek(work.trajectory, elapsed_s):
+def _follow(work: Workspace, state: Floats, elapsed_s: float, result: Floats) -> bool:
+    start_trajectory(work.fit.trajectory, state, 0.0, FINE_STEP_RAD)
+    if not seek(work.fit.trajectory, elapsed_s):
         return False
-    store_state(result, position_at(work.trajectory, STATE), velocity_at(work.trajectory, STATE))
+    store_state(result, position_at(work.fit.trajectory, STATE), velocity_at(work.fit.trajectory, STATE))
     return True
 
 
 @compiled
-def _allow_for_bending(work: Record, solution: Record, elapsed_s: float) -> None:
+def _allow_for_bending(work: Workspace, solution: Record, elapsed_s: float) -> None:
     """A long ellipsoid bends as it travels. Follow its axes, and widen it by how far they end from the straight."""
     for row in range(6):
-        copy_six(work.factor[row], solution.covariance[row])
-    if not cholesky(work.factor, 6):
+        copy_six(work.fit.factor[row], solution.covariance[row])
+    if not cholesky(work.fit.factor, 6):
         return
-    axis, bend = work.step, work.trial
+    axis, bend = work.fit.step, work.fit.trial
     for first in range(6):
         for second in range(first - 1, 6):  # pairs of axes bend in ways that neither does alone
             for row in range(6):
-                along = work.factor[row, first] if row >= first else 0.0
-                aside = work.factor[row, second] if row >= second > first else 0.0
+                along = work.fit.factor[row, first] if row >= first else 0.0
+                aside = work.fit.factor[row, second] if row >= second > first else 0.0
                 axis[row] = _PROBE * (along + aside if second >= first else -along)
                 bend[row] = solution.state[row] + axis[row]
             if _follow(work, bend, elapsed_s, bend):
                 for row in range(6):
-                    bend[row] -= work.state[row] + dot_six(work.gram[row], axis)
-                add_outer(work.covariance, bend, bend, 0.5)
+                    bend[row] -= work.fit.state[row] + dot_six(work.fit.gram[row], axis)
+                add_outer(work.fit.covariance, bend, bend, 0.5)

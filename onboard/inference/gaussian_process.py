@@ -61,10 +61,10 @@ def widen_correction(work: Record, model: Bytes, range_fade: float, rate_fade: f
     for source in range(SHIFT_COUNT):
         in_range, in_rate = range_fade * parameters[1 + source], rate_fade * parameters[1 + SHIFT_COUNT + source]
         for row in range(6):
-            step = variance * (in_range * work.weak[0, row] + in_rate * work.weak[1, row])
+            step = variance * (in_range * work.fit.weak[0, row] + in_rate * work.fit.weak[1, row])
             for column in range(6):
-                work.covariance[row, column] += step * (
-                    in_range * work.weak[0, column] + in_rate * work.weak[1, column]
+                work.fit.covariance[row, column] += step * (
+                    in_range * work.fit.weak[0, column] + in_rate * work.fit.weak[1, column]
                 )
 
 

@@ -17,11 +17,11 @@ _ALLOWANCE = math.log(2.0)  # of the variance
 def log_variance(work: Record) -> float:
     """Of a row's angles, on average, at the state that was evaluated last."""
     total = 0.0
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         total += float(row_at(work, index).sigma_rad) ** 2
-    return math.log(total / work.row_count)
+    return math.log(total / work.fit.row_count)
 
 
 @compiled
 def blur_cost(work: Record, rise_in_log_variance: float) -> float:
-    return 2.0 * work.fitted_rows * max(rise_in_log_variance - _ALLOWANCE, 0.0)
+    return 2.0 * work.fit.fitted_rows * max(rise_in_log_variance - _ALLOWANCE, 0.0)

@@ -4,9 +4,9 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
-from onboard.estimator.noise import is_excessive
-from onboard.estimator.normal import forget_beliefs
-from onboard.estimator.residuals import evaluate
+from onboard.estimator.refinement.noise import is_excessive
+from onboard.estimator.refinement.normal import forget_beliefs
+from onboard.estimator.refinement.residuals import evaluate
 from onboard.maths.linear import copy_six
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM, log_volume
 from onboard.mixture.blur import log_variance
@@ -45,9 +45,9 @@ def begin_mixture(track: Record, work: Record, solution: Record, space: Record, 
     mixture.status = Status.POOR_FIT.value if poor else Status.NOT_ADMISSIBLE.value  # until a mixture is found
     if space.periapsis_min_km < space.apoapsis_max_km:
         forget_beliefs(work)
-        work.epoch_s, work.window_s = solution.epoch_s - track.origin_s, math.inf
-        copy_six(work.state, solution.state)
-        space.free_cost, space.phase = evaluate(track, work, work.state), _FITTING_STARTS
+        work.fit.epoch_s, work.fit.window_s = solution.epoch_s - track.origin_s, math.inf
+        copy_six(work.fit.state, solution.state)
+        space.free_cost, space.phase = evaluate(track, work, work.fit.state), _FITTING_STARTS
         space.free_log_variance = log_variance(work)
 
 
@@ -78,7 +78,7 @@ def continue_mixture(track: Record, work: Record, space: Record, mixture: Record
 def _after_starts(track: Record, work: Record, space: Record) -> None:
     space.phase, space.done = _FINISHED, 0
     if choose_best(work, space):
-        if is_excessive(0.5 * evaluate(track, work, space.best), 2.0 * work.fitted_rows):
+        if is_excessive(0.5 * evaluate(track, work, space.best), 2.0 * work.fit.fitted_rows):
             space.verdict = Status.POOR_FIT.value
         space.phase = _SURVEYING
         lay_grid(work, space)

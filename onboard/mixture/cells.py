@@ -9,9 +9,9 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
-from onboard.estimator.normal import solve_step
-from onboard.estimator.residuals import evaluate
-from onboard.estimator.workspace import RESIDUAL
+from onboard.estimator.records import RESIDUAL
+from onboard.estimator.refinement.normal import solve_step
+from onboard.estimator.refinement.residuals import evaluate
 from onboard.maths.linear import add_outer, copy_six, dot_six, invert
 from onboard.mixture.admissible import CONSTRAINTS, violation_km
 from onboard.mixture.blur import blur_cost, log_variance
@@ -39,7 +39,7 @@ def survey_patch(track: Record, work: Record, space: Record, number: int, mixtur
     density = space.plane.density
     first_row, first_column = _PATCH * (number // _ACROSS), _PATCH * (number % _ACROSS)
     if first_column == 0 or not space.on_valley:
-        copy_six(work.trial, space.best)
+        copy_six(work.fit.trial, space.best)
     x, y = first_column + 0.5 * (_PATCH - 1), first_row + 0.5 * (_PATCH - 1)
     log_peak = _fit_patch(track, work, space, x, y)
     fitted, blur = log_peak > _NOTHING, blur_cost(work, log_variance(work) - space.log_variance)
@@ -73,26 +73,26 @@ def normalise(plane: Record) -> bool:
 
 @compiled
 def _fit_patch(track: Record, work: Record, space: Record, x: float, y: float) -> float:
-    """Move `work.trial` to the valley's floor at a place. Gives the log of the mass of a cell there, unconstrained."""
+    """Move the trial to the valley's floor at a place. Gives the log of the mass of a cell there, unconstrained."""
     for iteration in range(_PATCH_ITERATIONS):
-        if evaluate(track, work, work.trial) == math.inf:
+        if evaluate(track, work, work.fit.trial) == math.inf:
             break
-        at_x, at_y = place_of(space, work.trial)
+        at_x, at_y = place_of(space, work.fit.trial)
         add_line(work, space.to_plane[0], x - at_x, _CELL_WEIGHT)
         add_line(work, space.to_plane[1], y - at_y, _CELL_WEIGHT)
         fall = solve_step(work, 0.0, 0.0)
         if math.isnan(fall):
             break
         for element in range(6):
-            work.trial[element] += work.step[element]
+            work.fit.trial[element] += work.fit.step[element]
         if fall < (_CONVERGED if iteration < _PATCH_ITERATIONS - 1 else _NEARLY_CONVERGED):
-            invert(work.factor, work.covariance, 6)
-            at_x, at_y = place_of(space, work.trial)
+            invert(work.fit.factor, work.fit.covariance, 6)
+            at_x, at_y = place_of(space, work.fit.trial)
             space.patch_misfit[0], space.patch_misfit[1] = x - at_x, y - at_y
             root_determinant = 1.0
             for element in range(6):
-                root_determinant *= work.factor[element, element]
-            return -0.5 * (work.gram[RESIDUAL, RESIDUAL] - fall) - math.log(root_determinant)
+                root_determinant *= work.fit.factor[element, element]
+            return -0.5 * (work.fit.gram[RESIDUAL, RESIDUAL] - fall) - math.log(root_determinant)
     return _NOTHING
 
 
@@ -105,9 +105,9 @@ def _find_cell(work: Record, space: Record, right: float, up: float) -> float:
     # Each cell's centre is a measurement of the place, so moving it changes the cost as a residual would.
     cost = _CELL_WEIGHT * (right * (right + 2.0 * space.patch_misfit[0]) + up * (up + 2.0 * space.patch_misfit[1]))
     for row in range(6):
-        shift = dot_six(work.covariance[row], line)
-        mean[row], cost = work.trial[row] + shift, cost - shift * line[row]
-        copy_six(covariance[row], work.covariance[row])
+        shift = dot_six(work.fit.covariance[row], line)
+        mean[row], cost = work.fit.trial[row] + shift, cost - shift * line[row]
+        copy_six(covariance[row], work.fit.covariance[row])
     log_mass = -0.5 * cost
     for index in range(CONSTRAINTS):
         excess_km = violation_km(mean, index, space.periapsis_min_km, space.apoapsis_max_km, line)

@@ -5,10 +5,11 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.normal import believe, forget_beliefs, solve_step
-from onboard.estimator.residuals import evaluate
-from onboard.estimator.rows import point_of
-from onboard.estimator.workspace import RESIDUAL, Belief, row_at
+from onboard.estimator.records import RESIDUAL, Belief
+from onboard.estimator.refinement.normal import believe, forget_beliefs, solve_step
+from onboard.estimator.refinement.residuals import evaluate
+from onboard.estimator.refinement.rows import point_of
+from onboard.estimator.workspace import row_at
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import (
     across,
@@ -40,18 +41,18 @@ _INADMISSIBLE_COST = 25.0  # the rise in chi-square that the radii may cause
 def add_line(work: Record, slopes: Floats, residual: float, weight: float) -> None:
     """One more measurement in the normal equations. `weight` is one over its variance."""
     for row in range(6):
-        work.gram[RESIDUAL, row] += weight * residual * slopes[row]
+        work.fit.gram[RESIDUAL, row] += weight * residual * slopes[row]
         for column in range(row + 1):
-            work.gram[row, column] += weight * slopes[row] * slopes[column]
-    work.gram[RESIDUAL, RESIDUAL] += weight * residual**2
+            work.fit.gram[row, column] += weight * slopes[row] * slopes[column]
+    work.fit.gram[RESIDUAL, RESIDUAL] += weight * residual**2
 
 
 @compiled
 def fit_from_start(track: Record, work: Record, space: Record, start: int) -> None:
-    """Start 0 is `work.state`, and the rest are spread over the region."""
+    """Start 0 is `work.fit.state`, and the rest are spread over the region."""
     state = space.fits[start]
     if start == 0:
-        copy_six(state, work.state)
+        copy_six(state, work.fit.state)
     else:
         share = ((start - 1) // 2 + 0.5) / ((STARTS - 1) // 2)
         _start_at_range(track, work, space, share, 1.0 if start % 2 else -1.0, state)
@@ -68,7 +69,7 @@ def fit_from_start(track: Record, work: Record, space: Record, start: int) -> No
 @compiled
 def choose_best(work: Record, space: Record) -> bool:
     """Turn the fits' costs into −2 log of their mass, and keep the heaviest. False if the radii spoil its fit."""
-    costs, variances, angle_count = space.fit_costs, space.fit_log_variances, 2.0 * work.fitted_rows
+    costs, variances, angle_count = space.fit_costs, space.fit_log_variances, 2.0 * work.fit.fitted_rows
     least = math.inf
     for start in range(STARTS):
         if costs[start] + angle_count * variances[start] < least:
@@ -87,7 +88,7 @@ def choose_best(work: Record, space: Record) -> bool:
 
 @compiled
 def _range_km(work: Record, state: Floats) -> float:
-    return norm(subtract(position_of(state), vector(work.observer_km)))
+    return norm(subtract(position_of(state), vector(work.fit.observer_km)))
 
 
 @compiled
@@ -97,7 +98,7 @@ def _start_at_range(track: Record, work: Record, space: Record, share: float, se
     Two range rates give it the speed of a circular orbit, or come nearest to that, and `sense` chooses between them.
     """
     first = last = point_at(track, row_at(work, 0).point)
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         if point_of(track, work, index).observer == first.observer:
             last = point_of(track, work, index)
     observer_km = norm(vector(first.observer_km))
@@ -106,7 +107,7 @@ def _start_at_range(track: Record, work: Record, space: Record, share: float, se
     early = add_scaled(vector(first.observer_km), vector(first.direction), range_km)
     late = add_scaled(vector(last.observer_km), vector(last.direction), range_km)
     velocity = scale(subtract(late, early), 1.0 / max(last.time_s - first.time_s, 1e-9))
-    position = add_scaled(early, velocity, work.epoch_s - first.time_s)
+    position = add_scaled(early, velocity, work.fit.epoch_s - first.time_s)
     sight = unit(add(vector(first.direction), vector(last.direction)))
     sideways = across(velocity, sight)
     along = math.sqrt(max(MU_KM3_S2 / norm(position) - dot(sideways, sideways), 0.0))
@@ -118,21 +119,21 @@ def _descend(track: Record, work: Record, space: Record, state: Floats) -> float
     """Levenberg–Marquardt. A constraint joins the equations while it is violated."""
     weight = 1.0 / (_SOFTNESS * (space.apoapsis_max_km - space.periapsis_min_km)) ** 2
     least, damping = math.inf, 10.0
-    copy_six(work.trial, state)
+    copy_six(work.fit.trial, state)
     for _ in range(_ITERATIONS):
-        cost = evaluate(track, work, work.trial)
+        cost = evaluate(track, work, work.fit.trial)
         for index in range(CONSTRAINTS):
-            excess_km = violation_km(work.trial, index, space.periapsis_min_km, space.apoapsis_max_km, space.line)
+            excess_km = violation_km(work.fit.trial, index, space.periapsis_min_km, space.apoapsis_max_km, space.line)
             if excess_km > 0.0:
                 add_line(work, space.line, -excess_km, weight)
                 cost += weight * excess_km**2
         if not cost <= least or cost == math.inf:
             if least == math.inf:
                 break
-            copy_six(work.trial, state)
+            copy_six(work.fit.trial, state)
             damping *= 30.0
             continue
-        copy_six(state, work.trial)
+        copy_six(state, work.fit.trial)
         if cost < least:
             damping *= 0.2
         radius_km = norm(position_of(state))
@@ -141,5 +142,5 @@ def _descend(track: Record, work: Record, space: Record, state: Floats) -> float
         if settled or math.isnan(fall):
             break
         for element in range(6):
-            work.trial[element] += work.step[element]
+            work.fit.trial[element] += work.fit.step[element]
     return least

@@ -33,17 +33,17 @@ def place_of(space: Record, state: Floats) -> tuple[float, float]:
 
 @compiled
 def lay_grid(work: Record, space: Record) -> None:
-    """A first grid round the best fit and its rivals. `work.gram` holds the data's normal matrix at the best fit."""
+    """A first grid round the best fit and its rivals. The Gram matrix is the data's, at the best fit."""
     position, velocity = position_of(space.best), velocity_of(space.best)
     binding = max(inverse_axis(position, velocity), 1.0 / space.apoapsis_max_km)
     mean_motion = binding * math.sqrt(MU_KM3_S2 * binding)
-    information, directions = work.factor, space.cell_covariance
+    information, directions = work.fit.factor, space.cell_covariance
     for row in range(6):
         for column in range(row + 1):
             units = (mean_motion if row > 2 else 1.0) * (mean_motion if column > 2 else 1.0)
-            information[row, column] = information[column, row] = units * work.gram[row, column]
+            information[row, column] = information[column, row] = units * work.fit.gram[row, column]
     _diagonalise(information, directions)
-    range_km = norm(subtract(position, vector(work.observer_km)))
+    range_km = norm(subtract(position, vector(work.fit.observer_km)))
     for axis in range(2):
         weakest = 0
         for index in range(6):

@@ -20,7 +20,7 @@ from ground.simulation import load_scenario, simulate
 from ground.training.gaussian_process import fit_gaussian_process
 from onboard import Model, Regressor, load_model
 from onboard.compiler.memory import Floats
-from onboard.estimator.learned import RANGE_FADE, RATE_FADE
+from onboard.estimator.population.learned import RANGE_FADE, RATE_FADE
 from onboard.inference.artifact import InputMap
 from tools.benchmarks.timing import best_seconds
 

@@ -12,7 +12,7 @@ from ground.training.expansion import Expansion
 from ground.training.gaussian_process import squared_exponential
 from ground.training.sparse_process import JITTER, noise_precisions, posterior_variance
 from onboard import ModelError, Regressor, load_model
-from onboard.estimator.learned import RANGE_FADE, RATE_FADE
+from onboard.estimator.population.learned import RANGE_FADE, RATE_FADE
 from onboard.inference.artifact import Kernel, Section
 from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 

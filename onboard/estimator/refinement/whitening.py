@@ -10,8 +10,8 @@ import numpy as np
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
-from onboard.estimator.rows import noise_is_correlated, point_of, same_observer
-from onboard.estimator.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, row_at
+from onboard.estimator.refinement.rows import noise_is_correlated, point_of, same_observer
+from onboard.estimator.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.linear import cholesky, solve_upper
 from onboard.records import ARMA_ORDER
 
@@ -22,12 +22,12 @@ _LEAST_TRUST = 1e-3
 
 
 @compiled
-def plan_whitening(track: Record, work: Record) -> None:
+def plan_whitening(track: Record, work: Workspace) -> None:
     """Fill each row's `whitening`, for the trust that it now has. A distrusted row gets that much more white noise."""
-    work.evaluations += PLAN_EVALUATIONS
-    table, matrix = work.scratch, work.factor
-    _tabulate_sum_variance(work.settings, work.persistence, table)
-    for index in range(work.row_count):
+    work.budget.spent += PLAN_EVALUATIONS
+    table, matrix = work.scratch, work.fit.factor
+    _tabulate_sum_variance(work.settings, work.noise.persistence, table)
+    for index in range(work.fit.row_count):
         depth = 0
         while depth < WHITENING_DEPTH and same_observer(track, work, index, index - depth - 1):
             depth += 1
@@ -39,11 +39,11 @@ def plan_whitening(track: Record, work: Record) -> None:
                 matrix[i, j] = math.sqrt(shares) * _covariance(table, earlier, point, track.cadence_s)
             own = _sum_variance(table, float(point.count)) / point.count
             matrix[i, i] = (own + row.white_share * (1.0 - own)) / max(row.trust, _LEAST_TRUST) ** 2
-            work.step[i] = 1.0 if i == depth else 0.0
+            work.fit.step[i] = 1.0 if i == depth else 0.0
         if cholesky(matrix, depth + 1):
-            solve_upper(matrix, work.step, depth + 1)  # the last row of L⁻¹
+            solve_upper(matrix, work.fit.step, depth + 1)  # the last row of L⁻¹
         for lag in range(WHITENING_DEPTH + 1):
-            row_at(work, index).whitening[lag] = work.step[depth - lag] if lag <= depth else 0.0
+            row_at(work, index).whitening[lag] = work.fit.step[depth - lag] if lag <= depth else 0.0
 
 
 @compiled

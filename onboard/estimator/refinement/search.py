@@ -5,25 +5,29 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.estimator.least_squares import MAX_ITERATIONS, minimise
-from onboard.estimator.noise import is_excessive
-from onboard.estimator.normal import believe, find_covariance, forget_beliefs, range_of
-from onboard.estimator.residuals import BESIDE
-from onboard.estimator.revolutions import seed_across_gap
-from onboard.estimator.rivals import RIVAL_COST
-from onboard.estimator.rows import point_of
-from onboard.estimator.scan import PASS_RADIUS_S
-from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, Belief
+from onboard.estimator.candidates.revolutions import seed_across_gap
+from onboard.estimator.records import MAX_ROOTS, ROOT_COST, Belief
+from onboard.estimator.refinement.least_squares import minimise
+from onboard.estimator.refinement.noise import is_excessive
+from onboard.estimator.refinement.normal import believe, find_covariance, forget_beliefs, range_of
+from onboard.estimator.refinement.rows import point_of
+from onboard.estimator.thresholds import (
+    ADMISSIBLE_PROBE_SIGMAS,
+    ADMISSIBLE_PROBES,
+    BESIDE,
+    DISTINCT_ROOTS,
+    FARTHER_GAIN,
+    INADMISSIBLE_COST,
+    MAX_ITERATIONS,
+    MOST_WIDENINGS,
+    PASS_RADIUS_S,
+    RIVAL_COST,
+    SWAYED_COST,
+)
+from onboard.estimator.workspace import Workspace
 from onboard.maths.elements import apsides_km
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import Vector, norm, position_of, subtract, vector, velocity_of
-
-_MAX_WIDENINGS = 16
-_INADMISSIBLE = 20.0  # the handicap of an orbit that escapes or strikes the Earth
-_PROBES, _PROBE_SIGMAS = 4, 0.7  # each way along each weak direction
-_SWAYED = 0.6  # of chi-square a row: outliers that are still in can favour the wrong orbit by this much
-_FARTHER = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
-_DISTINCT = 0.01  # of the state: roots nearer than this are one
 
 
 @compiled
@@ -34,9 +38,9 @@ def is_admissible(settings: Record, position: Vector, velocity: Vector) -> bool:
 
 
 @compiled
-def _believe_little(work: Record, start: Floats) -> None:
+def _believe_little(work: Workspace, start: Floats) -> None:
     """Priors about as wide as all bound orbits. They only keep a fit from wandering where the arc says nothing."""
-    copy_six(work.state, start)
+    copy_six(work.fit.state, start)
     radius_km = norm(position_of(start))
     forget_beliefs(work)
     believe(work, Belief.RANGE, range_of(work), range_of(work))
@@ -45,57 +49,59 @@ def _believe_little(work: Record, start: Floats) -> None:
 
 
 @compiled
-def _handicapped(work: Record, converged: bool) -> float:
+def _handicapped(work: Workspace, converged: bool) -> float:
     """The fit's cost for comparing with others. Past what the stated noise explains, the noise counts as unknown."""
     handicap = _price_of_inadmissible(work, converged) + (0.0 if converged else 1.0)
-    freedom = 2.0 * work.fitted_rows
-    cost = work.cost if work.cost <= freedom else freedom * (1.0 + math.log(work.cost / freedom))
+    freedom = 2.0 * work.fit.fitted_rows
+    cost = work.fit.cost if work.fit.cost <= freedom else freedom * (1.0 + math.log(work.fit.cost / freedom))
     return cost + handicap + _price_of_nearness(work)
 
 
 @compiled
-def _price_of_inadmissible(work: Record, converged: bool) -> float:
+def _price_of_inadmissible(work: Workspace, converged: bool) -> float:
     """A fit that escapes or strikes the Earth may be so loose that it stands for orbits which do neither."""
-    if is_admissible(work.settings, position_of(work.state), velocity_of(work.state)):
+    if is_admissible(work.settings, position_of(work.fit.state), velocity_of(work.fit.state)):
         return 0.0
     if not converged:
-        return _INADMISSIBLE
+        return INADMISSIBLE_COST
     find_covariance(work)
-    price = _INADMISSIBLE
-    for by_range in range(-_PROBES, _PROBES + 1):
-        for by_rate in range(-_PROBES, _PROBES + 1):
-            range_sigmas, rate_sigmas = _PROBE_SIGMAS * by_range, _PROBE_SIGMAS * by_rate
+    price = INADMISSIBLE_COST
+    for by_range in range(-ADMISSIBLE_PROBES, ADMISSIBLE_PROBES + 1):
+        for by_rate in range(-ADMISSIBLE_PROBES, ADMISSIBLE_PROBES + 1):
+            range_sigmas, rate_sigmas = ADMISSIBLE_PROBE_SIGMAS * by_range, ADMISSIBLE_PROBE_SIGMAS * by_rate
             for element in range(6):
-                shift = range_sigmas * work.weak[0, element] + rate_sigmas * work.weak[1, element]
-                work.trial[element] = work.state[element] + shift
-            if is_admissible(work.settings, position_of(work.trial), velocity_of(work.trial)):
+                shift = range_sigmas * work.fit.weak[0, element] + rate_sigmas * work.fit.weak[1, element]
+                work.fit.trial[element] = work.fit.state[element] + shift
+            if is_admissible(work.settings, position_of(work.fit.trial), velocity_of(work.fit.trial)):
                 price = min(price, range_sigmas**2 + rate_sigmas**2)
     return price
 
 
 @compiled
-def _price_of_nearness(work: Record) -> float:
+def _price_of_nearness(work: Workspace) -> float:
     """Given noise in its position, the observer's own orbit fits any angles. Few orbits are that near, and the
     nearest would excuse any outlier."""
     nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
-    return 8.0 * math.log(max(10.0 * nearness, 1.0)) + 4.0 * work.fitted_rows * math.log(max(nearness, 1.0))
+    return 8.0 * math.log(max(10.0 * nearness, 1.0)) + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
 
 
 @compiled
-def _best_and_rival(work: Record, roots: Floats) -> tuple[int, int]:
+def _best_and_rival(work: Workspace, roots: Floats) -> tuple[int, int]:
     """Among the roots that fit about equally: the places of the likeliest, and of the most distant (−1 for none)."""
     limit = math.inf
     for place in range(MAX_ROOTS):
         limit = min(limit, roots[place, ROOT_COST])
-    limit += RIVAL_COST + (_SWAYED * work.fitted_rows if is_excessive(limit, 2.0 * work.fitted_rows) else 0.0)
+    limit += RIVAL_COST + (
+        SWAYED_COST * work.fit.fitted_rows if is_excessive(limit, 2.0 * work.fit.fitted_rows) else 0.0
+    )
     best, least = 0, math.inf
     for place in range(MAX_ROOTS):
-        range_km = norm(subtract(position_of(roots[place]), vector(work.observer_km)))
-        cost = roots[place, ROOT_COST] - _FARTHER * math.log(range_km)
+        range_km = norm(subtract(position_of(roots[place]), vector(work.fit.observer_km)))
+        cost = roots[place, ROOT_COST] - FARTHER_GAIN * math.log(range_km)
         if roots[place, ROOT_COST] < limit and cost < least:
             best, least = place, cost
     position, velocity = position_of(roots[best]), velocity_of(roots[best])
-    rival, most_apart = -1, _DISTINCT
+    rival, most_apart = -1, DISTINCT_ROOTS
     for place in range(MAX_ROOTS):
         apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
         apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)
@@ -105,70 +111,67 @@ def _best_and_rival(work: Record, roots: Floats) -> tuple[int, int]:
 
 
 @compiled
-def fit_from_seeds(track: Record, work: Record) -> tuple[bool, int]:
-    """Fit from each seed of the range scan, and leave the best fit in `work`.
-
-    Gives whether it converged, and the place in `work.roots[0]` of a rival orbit (−1 for none).
-    """
-    roots, seeds = work.roots[0], work.roots[1]
-    first_window_s, hopeless = work.window_s, 100.0 * roots[0, ROOT_COST] + 1000.0
+def fit_from_seeds(track: Record, work: Workspace) -> bool:
+    """Fit from each seed of the range scan, and leave the best fit in `work`. Gives whether it converged."""
+    roots, seeds = work.candidates.by_range, work.candidates.by_revolution
+    first_window_s, hopeless = work.fit.window_s, 100.0 * roots[0, ROOT_COST] + 1000.0
     converged, explained, last_fitted = False, False, -1
     for place in range(MAX_ROOTS):
         if roots[place, ROOT_COST] == math.inf or (explained and roots[place, ROOT_COST] > hopeless):
             roots[place, ROOT_COST] = math.inf
             continue
-        work.window_s = first_window_s
+        work.fit.window_s = first_window_s
         _believe_little(work, roots[place])
         converged, last_fitted = minimise(track, work, MAX_ITERATIONS), place
-        for _ in range(_MAX_WIDENINGS):
+        for _ in range(MOST_WIDENINGS):
             far = _nearest_outside(track, work)
-            if far < 0 or work.cost == math.inf:
+            if far < 0 or work.fit.cost == math.inf:
                 break
             converged, spare = _widen(track, work, far), MAX_ROOTS - 1
             other = _best_and_rival(work, seeds)[1]
             if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
                 copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
                 roots[spare, ROOT_COST] = -1.0
-        copy_six(roots[place], work.state)
+        copy_six(roots[place], work.fit.state)
         roots[place, ROOT_COST] = _handicapped(work, converged) if _nearest_outside(track, work) < 0 else math.inf
-        explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.row_count)
+        explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.fit.row_count)
         if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
             first_window_s = 1e300
 
-    best, rival = _best_and_rival(work, roots)
-    work.window_s = 1e300
+    best, work.candidates.rival = _best_and_rival(work, roots)
+    work.fit.window_s = 1e300
     if roots[best, ROOT_COST] == math.inf:
-        work.cost = math.inf
-        return False, -1
+        work.fit.cost = math.inf
+        return False
     if best != last_fitted:
         _believe_little(work, roots[best])
         converged = minimise(track, work, MAX_ITERATIONS)
-    return converged, rival
+    return converged
 
 
 @compiled
-def _nearest_outside(track: Record, work: Record) -> int:
+def _nearest_outside(track: Record, work: Workspace) -> int:
     """The row outside the window that is nearest to it; −1 for none."""
     nearest, least_s = -1, math.inf
-    for index in range(work.row_count):
-        apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
-        if work.window_s < apart_s < least_s:
+    for index in range(work.fit.row_count):
+        apart_s = math.fabs(point_of(track, work, index).time_s - work.fit.epoch_s)
+        if work.fit.window_s < apart_s < least_s:
             nearest, least_s = index, apart_s
     return nearest
 
 
 @compiled
-def _widen(track: Record, work: Record, far: int) -> bool:
-    """Take in the rows out to `far` and some way past it. Leaves the fits in `work.roots[1]`, the best in `work`."""
-    point, seeds = point_of(track, work, far), work.roots[1]
+def _widen(track: Record, work: Workspace, far: int) -> bool:
+    """Take in the rows out to `far` and some way past it. The fits replace their candidates."""
+    point, seeds = point_of(track, work, far), work.candidates.by_revolution
     seed_across_gap(track, work, point)
-    work.window_s = max(3.0 * work.window_s, math.fabs(point.time_s - work.epoch_s) + PASS_RADIUS_S)
+    work.fit.window_s = max(3.0 * work.fit.window_s, math.fabs(point.time_s - work.fit.epoch_s) + PASS_RADIUS_S)
     converged, last_fitted = False, -1
     for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
         place = turn if turn < MAX_ROOTS else _best_and_rival(work, seeds)[0]
         if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
             _believe_little(work, seeds[place])
             converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place
-            copy_six(seeds[place], work.state)
+            copy_six(seeds[place], work.fit.state)
             seeds[place, ROOT_COST] = _handicapped(work, converged)
     return converged

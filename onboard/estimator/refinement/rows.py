@@ -2,29 +2,29 @@
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
-from onboard.estimator.workspace import row_at
+from onboard.estimator.thresholds import NEIGHBOUR_RATIO
+from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.vectors import Vector, add_scaled, east_of, scale, subtract, unit, vector
 from onboard.records import ARMA_ORDER
 from onboard.tracks.track import point_at
 
-_NEIGHBOUR_RATIO = 8.0  # a step this many times the one on the other side is a gap between passes
-
 
 @compiled
-def point_of(track: Record, work: Record, index: int) -> Record:
+def point_of(track: Record, work: Workspace, index: int) -> Record:
     return point_at(track, row_at(work, index).point)
 
 
 @compiled
-def same_observer(track: Record, work: Record, index: int, other: int) -> bool:
+def same_observer(track: Record, work: Workspace, index: int, other: int) -> bool:
     """Whether row `other` exists and comes from the observer of row `index`."""
     return (
-        0 <= other < work.row_count and point_of(track, work, index).observer == point_of(track, work, other).observer
+        0 <= other < work.fit.row_count
+        and point_of(track, work, index).observer == point_of(track, work, other).observer
     )
 
 
 @compiled
-def lay_out_rows(track: Record, work: Record) -> None:
+def lay_out_rows(track: Record, work: Workspace) -> None:
     """Every row starts out trusted, at the stated noise, and inside the window."""
     count = 0
     for observer in range(track.observer_count):
@@ -35,13 +35,13 @@ def lay_out_rows(track: Record, work: Record) -> None:
                 row.point, row.trust, row.white_share = index, 1.0, 0.0
                 row.east[0], row.east[1], _ = east_of(unit(vector(point.direction)))
                 count += 1
-    work.row_count, work.next_pass = count, 0
+    work.fit.row_count, work.noise.next_pass = count, 0
     for index in range(count):
         velocity = row_at(work, index).observer_velocity
         velocity[0], velocity[1], velocity[2] = _observer_velocity(track, work, index)
-    work.noise_scale[0] = work.noise_scale[1] = 1.0
-    work.window_s, work.persistence = 1e300, 0.0
-    work.correlated = noise_is_correlated(work.settings)
+    work.noise.scale[0] = work.noise.scale[1] = 1.0
+    work.fit.window_s, work.noise.persistence = 1e300, 0.0
+    work.noise.correlated = noise_is_correlated(work.settings)
 
 
 @compiled
@@ -53,7 +53,7 @@ def noise_is_correlated(settings: Record) -> bool:
 
 
 @compiled
-def _observer_velocity(track: Record, work: Record, index: int) -> Vector:
+def _observer_velocity(track: Record, work: Workspace, index: int) -> Vector:
     """From the point's own samples if it is merged, else from its neighbours; zero if it has none."""
     point = point_of(track, work, index)
     if point.time_variance_s2 > 0.0:
@@ -65,8 +65,8 @@ def _observer_velocity(track: Record, work: Record, index: int) -> Vector:
         return 0.0, 0.0, 0.0
     came = subtract(vector(point.observer_km), vector(before.observer_km))
     goes = subtract(vector(after.observer_km), vector(point.observer_km))
-    if back_s == 0.0 or back_s > _NEIGHBOUR_RATIO * on_s > 0.0:
+    if back_s == 0.0 or back_s > NEIGHBOUR_RATIO * on_s > 0.0:
         return scale(goes, 1.0 / on_s)
-    if on_s == 0.0 or on_s > _NEIGHBOUR_RATIO * back_s:
+    if on_s == 0.0 or on_s > NEIGHBOUR_RATIO * back_s:
         return scale(came, 1.0 / back_s)
     return scale(add_scaled(scale(came, on_s / back_s), goes, back_s / on_s), 1.0 / (back_s + on_s))

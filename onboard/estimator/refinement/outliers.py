@@ -4,23 +4,18 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
-from onboard.estimator.normal import solve_step
-from onboard.estimator.residuals import evaluate
-from onboard.estimator.rivals import RIVAL_COST
-from onboard.estimator.rows import point_of, same_observer
-from onboard.estimator.workspace import ROOT_COST, row_at
+from onboard.estimator.records import ROOT_COST
+from onboard.estimator.refinement.normal import solve_step
+from onboard.estimator.refinement.residuals import evaluate
+from onboard.estimator.refinement.rows import point_of, same_observer
+from onboard.estimator.thresholds import CLEAR_LEAD, OUTLIER, RIVAL_COST, WILD
+from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import add_scaled, norm, unit, vector
 
-OUTLIER = 25.0  # a row's squared residual: once in 270,000 for Gaussian noise
-FEW_ROWS = 20
-
-_WILD = 30.0  # times what the neighbours' own curve and noise would give
-_CLEAR = 6.0  # a lead in −2 log likelihood: odds of twenty to one
-
 
 @compiled
-def _third_difference(track: Record, work: Record, first: int, skipped: int) -> tuple[float, float]:
+def _third_difference(track: Record, work: Workspace, first: int, skipped: int) -> tuple[float, float]:
     """Of the directions of the five rows from `first`, less one: its size, and the sigma that noise gives it."""
     total, variance = (0.0, 0.0, 0.0), 0.0
     for index in range(first, first + 5):
@@ -35,10 +30,10 @@ def _third_difference(track: Record, work: Record, first: int, skipped: int) -> 
 
 
 @compiled
-def set_wild_rows_aside(track: Record, work: Record) -> None:
+def set_wild_rows_aside(track: Record, work: Workspace) -> None:
     """Distrust each row that is far off the curve through its neighbours. The fit's residuals judge it again."""
     first = 0
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         if not same_observer(track, work, index, first):
             first = index
         elif index - first > 2 and same_observer(track, work, index, first + 5):
@@ -46,31 +41,32 @@ def set_wild_rows_aside(track: Record, work: Record) -> None:
         if same_observer(track, work, index, first + 4):
             usual, usual_sigma = _third_difference(track, work, first, index)
             own, own_sigma = _third_difference(track, work, first, first + 4 if index - first <= 2 else first)
-            if own > _WILD * (usual + usual_sigma + own_sigma):
+            if own > WILD * (usual + usual_sigma + own_sigma):
                 row_at(work, index).trust = 0.0
 
 
 @compiled
-def _take_step(work: Record, result: Floats) -> None:
+def _take_step(work: Workspace, result: Floats) -> None:
     for element in range(6):
-        result[element] = work.state[element] + work.step[element]
+        result[element] = work.fit.state[element] + work.fit.step[element]
 
 
 @compiled
-def blame_one_row(track: Record, work: Record) -> float:
+def blame_one_row(track: Record, work: Workspace) -> float:
     """For a fit whose misfit is too large: leave each row out in turn, and distrust the one that best explains it.
 
     Gives the noise scale to go on with: 1 if that row is clearly the cause, more if larger noise might be, and 0 if
-    no row is to blame. If another row could be the cause, the orbit without it is left at `work.roots[1, 0]`.
+    no row is to blame. If another row could be the cause, the orbit without it is left at
+    `work.candidates.by_revolution[0]`.
     """
-    misfit, rows, prior_cost = work.misfit, work.fitted_rows, work.cost - work.misfit
-    rival, candidate = work.roots[1, 0], work.roots[1, 1]
+    misfit, rows, prior_cost = work.fit.misfit, work.fit.fitted_rows, work.fit.cost - work.fit.misfit
+    rival, candidate = work.candidates.by_revolution[0], work.candidates.by_revolution[1]
     culprit, least, second = -1, math.inf, math.inf
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         row = row_at(work, index)
         if row.trust > 0.0:
             row.trust = 0.0
-            left = evaluate(track, work, work.state) - solve_step(work, 0.0, 0.0) - prior_cost
+            left = evaluate(track, work, work.fit.state) - solve_step(work, 0.0, 0.0) - prior_cost
             row.trust = 1.0
             if left < least:
                 copy_six(rival, candidate)
@@ -84,8 +80,8 @@ def blame_one_row(track: Record, work: Record) -> float:
     freedom = 2.0 * rows - 6.0
     as_noise = freedom * (1.0 + math.log(misfit / freedom))
     as_outlier = least + 2.0 * (1.0 + math.log(rows * max(0.5 * (misfit - least), 1.0)))
-    if not (culprit >= 0 and as_outlier < as_noise + _CLEAR and misfit - least > OUTLIER):
+    if not (culprit >= 0 and as_outlier < as_noise + CLEAR_LEAD and misfit - least > OUTLIER):
         return 0.0
     row_at(work, culprit).trust = 0.0
     rival[ROOT_COST] = second if second < least + RIVAL_COST else math.inf
-    return 1.0 if as_outlier < as_noise - _CLEAR else math.sqrt(misfit / freedom)
+    return 1.0 if as_outlier < as_noise - CLEAR_LEAD else math.sqrt(misfit / freedom)

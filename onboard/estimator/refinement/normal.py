@@ -4,9 +4,10 @@ import math
 
 from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.lanes import lanes, load, save
-from onboard.compiler.memory import Floats, Record
+from onboard.compiler.memory import Floats
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.workspace import BELIEF_COUNT, RESIDUAL, Belief
+from onboard.estimator.records import BELIEF_COUNT, RESIDUAL, Belief
+from onboard.estimator.workspace import Workspace
 from onboard.maths.linear import cholesky, dot_six, invert, solve_lower, solve_upper
 from onboard.maths.vectors import (
     Vector,
@@ -25,12 +26,12 @@ _ROUNDING_GUARD = 1.0 + 2e-15  # on the diagonal: a very short arc's equations a
 
 
 @compiled
-def believe(work: Record, belief: Belief, mean: float, sigma: float) -> None:
-    work.prior_mean[belief.value], work.prior_weight[belief.value] = mean, 1.0 / sigma
+def believe(work: Workspace, belief: Belief, mean: float, sigma: float) -> None:
+    work.prior.mean[belief.value], work.prior.weight[belief.value] = mean, 1.0 / sigma
 
 
 @compiled
-def believe_in_volume(work: Record, beyond_km: float) -> None:
+def believe_in_volume(work: Workspace, beyond_km: float) -> None:
     """Given angles and their rates, the orbits at a range fill a volume that grows as its fourth power.
 
     That adds 8 ln(beyond / range) to the cost, where `beyond_km` is any range that no fit will reach.
@@ -39,16 +40,16 @@ def believe_in_volume(work: Record, beyond_km: float) -> None:
 
 
 @compiled
-def forget_beliefs(work: Record) -> None:
+def forget_beliefs(work: Workspace) -> None:
     for belief in range(BELIEF_COUNT):
-        work.prior_mean[belief] = work.prior_weight[belief] = 0.0
+        work.prior.mean[belief] = work.prior.weight[belief] = 0.0
 
 
 @compiled_hot_loop
-def write_prior_lines(work: Record, state: Floats) -> None:
+def write_prior_lines(work: Workspace, state: Floats) -> None:
     """Write each belief about a state as if it were a measurement."""
     position, velocity = position_of(state), velocity_of(state)
-    radius_km, sight = norm(position), subtract(position, vector(work.observer_km))
+    radius_km, sight = norm(position), subtract(position, vector(work.fit.observer_km))
     up, range_km = scale(position, 1.0 / radius_km), norm(sight)
     fall = dot(velocity, velocity) / MU_KM3_S2
     by_velocity = scale(velocity, -2.0 / MU_KM3_S2)
@@ -57,70 +58,76 @@ def write_prior_lines(work: Record, state: Floats) -> None:
     _write_line(work, Belief.RADIUS_OVER_AXIS, 2.0 - radius_km * fall, scale(up, -fall), scale(by_velocity, radius_km))
     per_km = 1.0 / max(range_km, 1e-9)
     _write_line(work, Belief.RANGE, range_km, scale(sight, per_km), (0.0, 0.0, 0.0))
-    if work.prior_weight[Belief.VOLUME.value] > 0.0:
-        beyond_km = work.prior_mean[Belief.VOLUME.value]
+    if work.prior.weight[Belief.VOLUME.value] > 0.0:
+        beyond_km = work.prior.mean[Belief.VOLUME.value]
         root = math.sqrt(8.0 * math.log(max(beyond_km * per_km, 1.5)))
         _write_line(work, Belief.VOLUME, beyond_km - root, scale(sight, 4.0 * per_km**2 / root), (0.0, 0.0, 0.0))
 
 
 @compiled
-def _write_line(work: Record, belief: Belief, value: float, by_position: Vector, by_velocity: Vector) -> None:
-    (x, y, z), (vx, vy, vz), miss = by_position, by_velocity, work.prior_mean[belief.value] - value
-    save(work.prior_lines[belief.value], lanes((x, y, z, vx, vy, vz, miss, 0.0)) * work.prior_weight[belief.value])
+def _write_line(work: Workspace, belief: Belief, value: float, by_position: Vector, by_velocity: Vector) -> None:
+    (x, y, z), (vx, vy, vz), miss = by_position, by_velocity, work.prior.mean[belief.value] - value
+    save(work.prior.lines[belief.value], lanes((x, y, z, vx, vy, vz, miss, 0.0)) * work.prior.weight[belief.value])
 
 
 @compiled
-def add_line(work: Record, line: Floats) -> None:
+def add_line(work: Workspace, line: Floats) -> None:
     """Add a measurement's derivatives by the state, and its residual, to the normal equations."""
     values = load(line)
     for row in range(RESIDUAL + 1):
-        save(work.gram[row], load(work.gram[row]) + values * line[row])
+        save(work.fit.gram[row], load(work.fit.gram[row]) + values * line[row])
 
 
 @compiled
-def add_priors(work: Record, state: Floats) -> None:
+def add_priors(work: Workspace, state: Floats) -> None:
     write_prior_lines(work, state)
     for belief in range(BELIEF_COUNT):
-        if work.prior_weight[belief] > 0.0:
-            add_line(work, work.prior_lines[belief])
+        if work.prior.weight[belief] > 0.0:
+            add_line(work, work.prior.lines[belief])
 
 
 @compiled
-def solve_step(work: Record, position_damping: float, velocity_damping: float) -> float:
-    """Fill `work.factor` and `work.step`. Gives the fall in cost that the step promises; NaN if there is no step."""
+def solve_step(work: Workspace, position_damping: float, velocity_damping: float) -> float:
+    """Fill the fit's `factor` and `step`. Gives the fall in cost that the step promises; NaN if there is no step."""
     for row in range(6):
         for column in range(row):
-            work.factor[row, column] = work.gram[row, column]
+            work.fit.factor[row, column] = work.fit.gram[row, column]
         damping = position_damping if row < 3 else velocity_damping
-        work.factor[row, row] = work.gram[row, row] * _ROUNDING_GUARD + damping
-        work.step[row] = work.gram[RESIDUAL, row]
-    if not cholesky(work.factor, 6):
+        work.fit.factor[row, row] = work.fit.gram[row, row] * _ROUNDING_GUARD + damping
+        work.fit.step[row] = work.fit.gram[RESIDUAL, row]
+    if not cholesky(work.fit.factor, 6):
         return math.nan
-    solve_lower(work.factor, work.step, 6)
-    promised = dot_six(work.step, work.step)
-    solve_upper(work.factor, work.step, 6)
+    solve_lower(work.fit.factor, work.fit.step, 6)
+    promised = dot_six(work.fit.step, work.fit.step)
+    solve_upper(work.fit.factor, work.fit.step, 6)
     return promised
 
 
 @compiled
-def range_of(work: Record) -> float:
-    return norm(subtract(position_of(work.state), vector(work.observer_km)))
+def range_of(work: Workspace) -> float:
+    return norm(subtract(position_of(work.fit.state), vector(work.fit.observer_km)))
 
 
 @compiled
-def line_of_sight(work: Record) -> Vector:
-    return unit(subtract(position_of(work.state), vector(work.observer_km)))
+def line_of_sight(work: Workspace) -> Vector:
+    return unit(subtract(position_of(work.fit.state), vector(work.fit.observer_km)))
 
 
 @compiled
-def find_covariance(work: Record) -> None:
+def range_sigma_km(work: Workspace) -> float:
+    """After `find_covariance`."""
+    return dot(position_of(work.fit.weak[0]), line_of_sight(work))
+
+
+@compiled
+def find_covariance(work: Workspace) -> None:
     """From the undamped factor: the covariance, and its two weak directions."""
-    invert(work.factor, work.covariance, 6)
+    invert(work.fit.factor, work.fit.covariance, 6)
     sight = line_of_sight(work)
-    by_range, by_rate = work.weak[0], work.weak[1]
+    by_range, by_rate = work.fit.weak[0], work.fit.weak[1]
     for row in range(6):
-        by_range[row] = dot(position_of(work.covariance[row]), sight)
-        by_rate[row] = dot(velocity_of(work.covariance[row]), sight)
+        by_range[row] = dot(position_of(work.fit.covariance[row]), sight)
+        by_rate[row] = dot(velocity_of(work.fit.covariance[row]), sight)
     range_variance, shared = dot(position_of(by_range), sight), dot(velocity_of(by_range), sight)
     rate_variance = dot(velocity_of(by_rate), sight)
     left_over = max(rate_variance - shared**2 / range_variance, 1e-14 * rate_variance)

@@ -6,18 +6,11 @@ from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.lanes import save
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.normal import add_line, add_priors
-from onboard.estimator.rows import point_of, same_observer
-from onboard.estimator.workspace import (
-    BIAS_EAST,
-    BIAS_NORTH,
-    CLOCK,
-    LINE_WIDTH,
-    RESIDUAL,
-    WHITENING_DEPTH,
-    Belief,
-    row_at,
-)
+from onboard.estimator.records import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, Belief
+from onboard.estimator.refinement.normal import add_line, add_priors
+from onboard.estimator.refinement.rows import point_of, same_observer
+from onboard.estimator.thresholds import BESIDE
+from onboard.estimator.workspace import WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.dynamics import (
     FIT_STEP_RAD,
     STATE,
@@ -30,57 +23,55 @@ from onboard.maths.dynamics import (
 )
 from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 
-BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
-
 # An orbit that dives or races takes many steps to follow, which count as further evaluations. The most is more than a
 # track of minutes comes to, and keeps a gap of days from using up the search.
 _STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
 
 
 @compiled
-def evaluate(track: Record, work: Record, state: Floats) -> float:
-    """The cost of a state at `work.epoch_s`, prior included; infinite if the orbit cannot be followed.
+def evaluate(track: Record, work: Workspace, state: Floats) -> float:
+    """The cost of a state at `work.fit.epoch_s`, prior included; infinite if the orbit cannot be followed.
 
-    Fills `work.gram`, `work.misfit` and the residuals of the rows in the window.
+    Fills `work.fit.gram`, `work.fit.misfit` and the residuals of the rows in the window.
     """
-    work.evaluations += 1
-    work.fitted_rows = 0
+    work.budget.spent += 1
+    work.fit.fitted_rows = 0
     for row_index in range(LINE_WIDTH):
         for column in range(LINE_WIDTH):
-            work.gram[row_index, column] = 0.0
-    start_trajectory(work.trajectory, state, work.epoch_s, FIT_STEP_RAD)
+            work.fit.gram[row_index, column] = 0.0
+    start_trajectory(work.fit.trajectory, state, work.fit.epoch_s, FIT_STEP_RAD)
     constant_errors = work.settings.bias_rad > 0.0 or work.settings.clock_sigma_s > 0.0
     chain_start, chain_length = 0, 0
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         row, point = row_at(work, index), point_of(track, work, index)
-        if math.fabs(point.time_s - work.epoch_s) <= work.window_s:
-            if not seek(work.trajectory, point.time_s):
+        if math.fabs(point.time_s - work.fit.epoch_s) <= work.fit.window_s:
+            if not seek(work.fit.trajectory, point.time_s):
                 _count_steps(work)
                 return math.inf
             _measure(track, work, row, point)
             _weigh(work, row, chain_length)
             _accumulate(work, constant_errors)
-            work.fitted_rows += row.trust > 0.0
+            work.fit.fitted_rows += row.trust > 0.0
             chain_length += 1
         if not same_observer(track, work, index, index + 1):
             if constant_errors:
                 _eliminate_constant_errors(work, chain_start, index + 1)
             chain_start, chain_length = index + 1, 0
     _count_steps(work)
-    work.misfit = work.gram[RESIDUAL, RESIDUAL]
+    work.fit.misfit = work.fit.gram[RESIDUAL, RESIDUAL]
     add_priors(work, state)
-    return work.gram[RESIDUAL, RESIDUAL] if work.gram[RESIDUAL, RESIDUAL] < math.inf else math.inf
+    return work.fit.gram[RESIDUAL, RESIDUAL] if work.fit.gram[RESIDUAL, RESIDUAL] < math.inf else math.inf
 
 
 @compiled
-def _count_steps(work: Record) -> None:
-    work.evaluations += min(steps_taken(work.trajectory) // _STEPS_AN_EVALUATION, _MOST_FOR_STEPS)
+def _count_steps(work: Workspace) -> None:
+    work.budget.spent += min(steps_taken(work.fit.trajectory) // _STEPS_AN_EVALUATION, _MOST_FOR_STEPS)
 
 
 @compiled_hot_loop
-def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
+def _measure(track: Record, work: Workspace, row: Record, point: Record) -> None:
     """Write a row's east and north lines, in units of its stated noise."""
-    position, velocity = position_at(work.trajectory, STATE), velocity_at(work.trajectory, STATE)
+    position, velocity = position_at(work.fit.trajectory, STATE), velocity_at(work.fit.trajectory, STATE)
     observer = vector(point.observer_km)
     sight = subtract(position, observer)
     sight = add_scaled(sight, velocity, -norm(sight) * track.embedding.light_time_s_km)
@@ -103,8 +94,8 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
         inverse_square = 1.0 / dot(sight, sight)
     # At no range the observer's position noise would explain any angle, so a fit may not gain by closing in.
     noise_km2 = track.embedding.position_variance_km2 / point.count
-    nearest_km = 0.5 * work.prior_mean[Belief.RANGE.value]
-    if work.prior_weight[Belief.VOLUME.value] == 0.0:  # with no model, the range that it started from may be far out
+    nearest_km = 0.5 * work.prior.mean[Belief.RANGE.value]
+    if work.prior.weight[Belief.VOLUME.value] == 0.0:  # with no model, the range that it started from may be far out
         nearest_km = min(nearest_km, BESIDE * work.settings.position_sigma_km)
     clear = inverse_square * nearest_km**2 < 1.0
     position_variance = noise_km2 * (inverse_square if clear else 1.0 / nearest_km**2)
@@ -123,11 +114,11 @@ def _measure(track: Record, work: Record, row: Record, point: Record) -> None:
     angular_share = 1.0 - position_variance * inverse_variance if clear else 1.0
     by_east = scale(add_scaled(east, predicted, -east_miss * angular_share), gain * per_range)
     by_north = scale(add_scaled(north, predicted, -north_miss * angular_share), gain * per_range)
-    lines = work.lines
+    lines = work.fit.lines
     x, y, z = (
-        position_slopes(work.trajectory, 0),
-        position_slopes(work.trajectory, 1),
-        position_slopes(work.trajectory, 2),
+        position_slopes(work.fit.trajectory, 0),
+        position_slopes(work.fit.trajectory, 1),
+        position_slopes(work.fit.trajectory, 2),
     )
     save(lines[0], x * by_east[0] + y * by_east[1] + z * by_east[2])
     save(lines[1], x * by_north[0] + y * by_north[1] + z * by_north[2])
@@ -151,17 +142,17 @@ def track_direction(row: Record) -> tuple[float, float]:
 
 
 @compiled
-def _weigh(work: Record, row: Record, chain_length: int) -> None:
+def _weigh(work: Workspace, row: Record, chain_length: int) -> None:
     """Apply the measured noise along and across the track, then the row's trust or its whitening."""
-    lines = work.lines
-    if work.noise_scale[0] != 1.0 or work.noise_scale[1] != 1.0:
+    lines = work.fit.lines
+    if work.noise.scale[0] != 1.0 or work.noise.scale[1] != 1.0:
         east, north = track_direction(row)
-        along_gain, across_gain = 1.0 / work.noise_scale[0], 1.0 / work.noise_scale[1]
+        along_gain, across_gain = 1.0 / work.noise.scale[0], 1.0 / work.noise.scale[1]
         for column in range(LINE_WIDTH):  # and back to east and north, in which the noise is correlated
             along = (east * lines[0, column] + north * lines[1, column]) * along_gain
             aside = (east * lines[1, column] - north * lines[0, column]) * across_gain
             lines[0, column], lines[1, column] = east * along - north * aside, north * along + east * aside
-    if work.correlated:
+    if work.noise.correlated:
         history = work.scratch  # a ring of the latest lines
         for axis in range(2):
             for column in range(LINE_WIDTH):
@@ -178,8 +169,8 @@ def _weigh(work: Record, row: Record, chain_length: int) -> None:
 
 
 @compiled_hot_loop
-def _accumulate(work: Record, constant_errors: bool) -> None:
-    lines, gram = work.lines, work.gram
+def _accumulate(work: Workspace, constant_errors: bool) -> None:
+    lines, gram = work.fit.lines, work.fit.gram
     add_line(work, lines[0])
     add_line(work, lines[1])
     if constant_errors:
@@ -189,9 +180,9 @@ def _accumulate(work: Record, constant_errors: bool) -> None:
 
 
 @compiled
-def _eliminate_constant_errors(work: Record, first_row: int, end_row: int) -> None:
+def _eliminate_constant_errors(work: Workspace, first_row: int, end_row: int) -> None:
     """Marginalise one observer's biases and clock, each with a unit prior, and take them out of its residuals."""
-    gram = work.gram
+    gram = work.fit.gram
     for pivot in range(CLOCK, RESIDUAL, -1):
         gram[pivot, pivot] += 1.0
         for row in range(pivot):

@@ -9,8 +9,21 @@ import math
 from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.memory import Floats, Record, layout, record_reader
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.estimator.rows import point_of
-from onboard.estimator.workspace import MAX_ROOTS, ROOT_COST, SCRATCH_OFFSET, row_at
+from onboard.estimator.records import MAX_ROOTS, ROOT_COST
+from onboard.estimator.refinement.rows import point_of
+from onboard.estimator.thresholds import (
+    BROAD_VALLEY,
+    FARTHEST_KM,
+    FLAT_DIP,
+    NEAREST_KM,
+    PASS_RADIUS_S,
+    RANGE_RATIO,
+    SAME_SEED,
+    SECOND_CHOICE,
+    STILL_POSSIBLE,
+    WINDOW_RAD,
+)
+from onboard.estimator.workspace import SCRATCH_OFFSET, Workspace, row_at
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import (
     across,
@@ -28,18 +41,9 @@ from onboard.maths.vectors import (
     vector,
 )
 
-PASS_RADIUS_S = 600.0  # samples this near the centre are fitted first
-
-_NEAREST_KM, _FARTHEST_KM, _RANGE_RATIO = 30.0, 460_000.0, 1.28
 _MOST_RANGES = 96
 _PICKS = 8
-_WINDOW_RAD = 0.15  # of an orbit, each way from the centre
 _CENTRE_CANDIDATES = 16
-_STILL_POSSIBLE = 25.0  # a misfit this far above the least
-_FLAT = 8.0  # the misfit at a dip's neighbour over its own
-_SECOND_CHOICE = 4.0  # times the cost of a seed that is no dip's bottom
-_SAME_SEED = 0.2  # of a step
-_BROAD = _RANGE_RATIO**3.5  # three nodes or more
 
 _SCAN = layout(
     ("time_s", "f8", (_PICKS,)),
@@ -74,33 +78,33 @@ def vertex(before: float, here: float, after: float) -> float:
 
 
 @compiled
-def scan_ranges(track: Record, work: Record) -> tuple[float, float]:
-    """Set the epoch and window, and fill `work.roots[0]`. Gives the least and the greatest range still possible."""
+def scan_ranges(track: Record, work: Workspace) -> None:
+    """Set the epoch and window, and fill `work.candidates` with seeds and the ranges still possible."""
     scan = _scan_at(work, SCRATCH_OFFSET)
     centre = _choose_centre(track, work)
     _pick_samples(track, work, scan, centre)
     nearest_km, farthest_km = _scan_window(scan, work)
 
     # A slow orbit can bear a longer window, in which its rivals show.
-    radius_km = norm(add_scaled(vector(work.observer_km), vector(scan.centre_direction), nearest_km))
-    slow_s = _WINDOW_RAD * radius_km * math.sqrt(radius_km / MU_KM3_S2)
-    outside = max(work.epoch_s - track.first_time_s, track.last_time_s - work.epoch_s) > work.window_s
-    if not (outside and 1.5 * work.window_s < slow_s < math.inf and farthest_km > _BROAD * nearest_km):
-        return nearest_km, farthest_km
-    work.window_s = slow_s
-    _pick_samples(track, work, scan, centre)
-    return _scan_window(scan, work)
+    radius_km = norm(add_scaled(vector(work.fit.observer_km), vector(scan.centre_direction), nearest_km))
+    slow_s = WINDOW_RAD * radius_km * math.sqrt(radius_km / MU_KM3_S2)
+    outside = max(work.fit.epoch_s - track.first_time_s, track.last_time_s - work.fit.epoch_s) > work.fit.window_s
+    if outside and 1.5 * work.fit.window_s < slow_s < math.inf and farthest_km > BROAD_VALLEY * nearest_km:
+        work.fit.window_s = slow_s
+        _pick_samples(track, work, scan, centre)
+        nearest_km, farthest_km = _scan_window(scan, work)
+    work.candidates.nearest_km, work.candidates.farthest_km = nearest_km, farthest_km
 
 
 @compiled
-def _scan_window(scan: Record, work: Record) -> tuple[float, float]:
-    least, range_km, count = math.inf, _NEAREST_KM, 0
-    while range_km < _FARTHEST_KM and count < _MOST_RANGES:
+def _scan_window(scan: Record, work: Workspace) -> tuple[float, float]:
+    least, range_km, count = math.inf, NEAREST_KM, 0
+    while range_km < FARTHEST_KM and count < _MOST_RANGES:
         scan.range_km[count], scan.cost[count] = range_km, _fit_at_range(scan, work, range_km)
         least, count = min(least, float(scan.cost[count])), count + 1
         range_km += _step_km(scan, work, range_km)
 
-    roots = work.roots[0]
+    roots = work.candidates.by_range
     for place in range(MAX_ROOTS):
         roots[place, ROOT_COST] = math.inf
     nearest_km, farthest_km, lowest = math.inf, 0.0, 0
@@ -108,46 +112,46 @@ def _scan_window(scan: Record, work: Record) -> tuple[float, float]:
         range_km, here = float(scan.range_km[node]), float(scan.cost[node])
         before = float(scan.cost[node - 1]) if node > 0 else math.inf
         after = float(scan.cost[node + 1]) if node + 1 < count else math.inf
-        if here <= 2.0 * least + _STILL_POSSIBLE:
-            nearest_km, farthest_km = min(nearest_km, range_km / _RANGE_RATIO), range_km * _RANGE_RATIO
+        if here <= 2.0 * least + STILL_POSSIBLE:
+            nearest_km, farthest_km = min(nearest_km, range_km / RANGE_RATIO), range_km * RANGE_RATIO
         if here < before and here <= after:
             bottom_km = _bottom_km(scan, work, range_km, vertex(before, here, after))
             _seed_at(scan, work, bottom_km if _fit_at_range(scan, work, bottom_km) <= here else range_km, 1.0)
             lowest = node if here == least else lowest
 
     # A broad valley, or a dip with a flat bottom, can hide two orbits that these few samples blur into one.
-    if farthest_km > _BROAD * nearest_km:
-        for end_km in (nearest_km * _RANGE_RATIO, farthest_km / _RANGE_RATIO):
-            _seed_at(scan, work, end_km, _SECOND_CHOICE)
+    if farthest_km > BROAD_VALLEY * nearest_km:
+        for end_km in (nearest_km * RANGE_RATIO, farthest_km / RANGE_RATIO):
+            _seed_at(scan, work, end_km, SECOND_CHOICE)
     else:
         for node in range(max(lowest - 1, 0), min(lowest + 2, count)):
-            if node != lowest and scan.cost[node] < _FLAT * least + _STILL_POSSIBLE:
-                _seed_at(scan, work, float(scan.range_km[node]), _SECOND_CHOICE)
+            if node != lowest and scan.cost[node] < FLAT_DIP * least + STILL_POSSIBLE:
+                _seed_at(scan, work, float(scan.range_km[node]), SECOND_CHOICE)
     return nearest_km, farthest_km
 
 
 @compiled
-def _seed_at(scan: Record, work: Record, range_km: float, cost_factor: float) -> None:
+def _seed_at(scan: Record, work: Workspace, range_km: float, cost_factor: float) -> None:
     """Places are few, and orbits beside the observer's own fit most short arcs, so farther seeds go first."""
-    roots = work.roots[0]
-    cost = _fit_at_range(scan, work, range_km) + 2.0 * math.log(max(_FARTHEST_KM / range_km, 1.0))
+    roots = work.candidates.by_range
+    cost = _fit_at_range(scan, work, range_km) + 2.0 * math.log(max(FARTHEST_KM / range_km, 1.0))
     for place in range(MAX_ROOTS):
-        apart_km = norm(subtract(position_of(roots[place]), position_of(work.trial)))
-        if roots[place, ROOT_COST] < math.inf and apart_km < _SAME_SEED * _step_km(scan, work, range_km):
+        apart_km = norm(subtract(position_of(roots[place]), position_of(work.fit.trial)))
+        if roots[place, ROOT_COST] < math.inf and apart_km < SAME_SEED * _step_km(scan, work, range_km):
             return
-    keep_root(roots, work.trial, cost_factor * cost)
+    keep_root(roots, work.fit.trial, cost_factor * cost)
 
 
 @compiled
-def _step_km(scan: Record, work: Record, range_km: float) -> float:
+def _step_km(scan: Record, work: Workspace, range_km: float) -> float:
     """A share of the range, but less where a high observer looks down on orbits that are small beside the range."""
-    radius_km = norm(add_scaled(vector(work.observer_km), vector(scan.centre_direction), range_km))
+    radius_km = norm(add_scaled(vector(work.fit.observer_km), vector(scan.centre_direction), range_km))
     nearness = min(max(radius_km, EARTH_RADIUS_KM) / range_km, 1.0)
-    return (_RANGE_RATIO - 1.0) * range_km * nearness * max(nearness, 0.4)
+    return (RANGE_RATIO - 1.0) * range_km * nearness * max(nearness, 0.4)
 
 
 @compiled
-def _bottom_km(scan: Record, work: Record, range_km: float, offset: float) -> float:
+def _bottom_km(scan: Record, work: Workspace, range_km: float, offset: float) -> float:
     """The range at the bottom of a dip that lies about `offset` steps from a node."""
     step_km = _step_km(scan, work, range_km)
     for _ in range(2):
@@ -158,16 +162,16 @@ def _bottom_km(scan: Record, work: Record, range_km: float, offset: float) -> fl
 
 
 @compiled
-def _choose_centre(track: Record, work: Record) -> int:
+def _choose_centre(track: Record, work: Workspace) -> int:
     """The row in the middle of the best-observed pass. Sets the epoch there, and a window of three times or more."""
     middle_s = 0.5 * (track.first_time_s + track.last_time_s)
     if track.last_time_s - track.first_time_s > 2.0 * PASS_RADIUS_S:
         best = -1.0
         for candidate in range(_CENTRE_CANDIDATES):
-            around_s = point_of(track, work, candidate * work.row_count // _CENTRE_CANDIDATES).time_s
+            around_s = point_of(track, work, candidate * work.fit.row_count // _CENTRE_CANDIDATES).time_s
             first_s = last_s = around_s
             count = 0.0
-            for index in range(work.row_count):
+            for index in range(work.fit.row_count):
                 point = point_of(track, work, index)
                 if math.fabs(point.time_s - around_s) <= PASS_RADIUS_S:
                     first_s, last_s, count = min(first_s, point.time_s), max(last_s, point.time_s), count + point.count
@@ -175,41 +179,41 @@ def _choose_centre(track: Record, work: Record) -> int:
             if merit > best:
                 best, middle_s = merit, 0.5 * (first_s + last_s)
     centre, least_s = 0, math.inf
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         apart_s = math.fabs(point_of(track, work, index).time_s - middle_s)
         if apart_s < least_s and row_at(work, index).trust > 0.0:
             centre, least_s = index, apart_s
-    work.epoch_s = point_of(track, work, centre).time_s
+    work.fit.epoch_s = point_of(track, work, centre).time_s
 
     nearest_s = second_s = math.inf
-    for index in range(work.row_count):
-        apart_s = math.fabs(point_of(track, work, index).time_s - work.epoch_s)
+    for index in range(work.fit.row_count):
+        apart_s = math.fabs(point_of(track, work, index).time_s - work.fit.epoch_s)
         if apart_s > 0.0:
             nearest_s, second_s = min(nearest_s, apart_s), min(second_s, max(nearest_s, apart_s))
-    work.window_s = max(1.1 * PASS_RADIUS_S, second_s if second_s < math.inf else nearest_s)
+    work.fit.window_s = max(1.1 * PASS_RADIUS_S, second_s if second_s < math.inf else nearest_s)
     return centre
 
 
 @compiled
-def _can_pick(track: Record, work: Record, index: int) -> bool:
-    inside = math.fabs(point_of(track, work, index).time_s - work.epoch_s) <= work.window_s
+def _can_pick(track: Record, work: Workspace, index: int) -> bool:
+    inside = math.fabs(point_of(track, work, index).time_s - work.fit.epoch_s) <= work.fit.window_s
     return inside and row_at(work, index).trust > 0.0
 
 
 @compiled
-def _pick_samples(track: Record, work: Record, scan: Record, centre: int) -> None:
-    store(work.observer_km, vector(point_of(track, work, centre).observer_km))
+def _pick_samples(track: Record, work: Workspace, scan: Record, centre: int) -> None:
+    store(work.fit.observer_km, vector(point_of(track, work, centre).observer_km))
     store(scan.centre_direction, unit(vector(point_of(track, work, centre).direction)))
     inside = 0
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         inside += _can_pick(track, work, index)
     picks, seen = min(inside, _PICKS), 0
     scan.count = 0
-    for index in range(work.row_count):
+    for index in range(work.fit.row_count):
         point = point_of(track, work, index)
         if _can_pick(track, work, index):
             if seen * (picks - 1) >= scan.count * (inside - 1):
-                scan.time_s[scan.count], scan.weight[scan.count] = point.time_s - work.epoch_s, point.weight
+                scan.time_s[scan.count], scan.weight[scan.count] = point.time_s - work.fit.epoch_s, point.weight
                 store(scan.direction[scan.count], unit(vector(point.direction)))
                 store(scan.observer_km[scan.count], vector(point.observer_km))
                 scan.count += 1
@@ -225,10 +229,10 @@ def _circular_f_and_g(motion_squared: float, time_s: float) -> tuple[float, floa
 
 
 @compiled_hot_loop
-def _fit_at_range(scan: Record, work: Record, range_km: float) -> float:
-    """Leave the orbit in `work.trial`. Its cost is the angular misfit, and a little more for an unlikely speed."""
+def _fit_at_range(scan: Record, work: Workspace, range_km: float) -> float:
+    """Leave the orbit in `work.fit.trial`. Its cost is the angular misfit, and a little more for an unlikely speed."""
     u = vector(scan.centre_direction)
-    position = add_scaled(vector(work.observer_km), u, range_km)
+    position = add_scaled(vector(work.fit.observer_km), u, range_km)
     radius_squared = dot(position, position)
     if radius_squared < EARTH_RADIUS_KM**2:
         return math.inf
@@ -251,7 +255,7 @@ def _fit_at_range(scan: Record, work: Record, range_km: float) -> float:
         right = add_scaled(right, across(add_scaled(vector(scan.observer_km[pick]), position, -f), u), weight)
     adjugate = add(add_scaled(scale(cross(y, z), right[0]), cross(z, x), right[1]), scale(cross(x, y), right[2]))
     velocity = scale(adjugate, 1.0 / dot(x, cross(y, z)))
-    store_state(work.trial, position, velocity)
+    store_state(work.fit.trial, position, velocity)
 
     excess = dot(velocity, velocity) / circular_squared - 1.0  # 1 at escape
     cost = 4.0 * excess**2 if excess < 4.0 else 64.0 + math.log(excess / 4.0)

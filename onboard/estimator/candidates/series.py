@@ -1,24 +1,28 @@
 """An orbit as a quartic in time, and its normal equations on an embedding.
 
-`work.series[power, axis]` holds a coefficient in lane `STATE`, after its derivatives by the six elements.
+The series lies in the scratch. At `[power, axis]` it holds a coefficient in lane `STATE`, after its derivatives by
+the six elements.
 """
 
 import math
 
 from onboard.compiler.jit import compiled_hot_loop
-from onboard.compiler.lanes import lanes, load, save
-from onboard.compiler.memory import Record
+from onboard.compiler.lanes import LANES, lanes, load, save
+from onboard.compiler.memory import Record, layout, record_reader
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.workspace import RESIDUAL
+from onboard.estimator.records import RESIDUAL
+from onboard.estimator.workspace import SCRATCH_OFFSET, Workspace
 from onboard.maths.dynamics import STATE, gravity_field
 from onboard.maths.vectors import dot, position_of, velocity_of
 from onboard.tracks.embedding import OFFSET_X, OFFSET_Y, TERMS, XX, XY, XZ, YY, YZ, ZZ
 
+_series_at = record_reader(layout(("terms", "f8", (TERMS, 3, LANES))))
+
 
 @compiled_hot_loop
-def expand_orbit(work: Record, moving: bool) -> None:
+def expand_orbit(work: Workspace, moving: bool) -> None:
     """From Lagrange's f and g series, in powers of the track's own time. Unless `moving`, as if it were a circle."""
-    position, velocity = position_of(work.state), velocity_of(work.state)
+    position, velocity = position_of(work.fit.state), velocity_of(work.fit.state)
     inverse_square = 1.0 / dot(position, position)
     field = gravity_field(position)
     u, p = field[0], dot(position, velocity) * inverse_square
@@ -29,9 +33,9 @@ def expand_orbit(work: Record, moving: bool) -> None:
     (x, y, z), (vx, vy, vz) = position, velocity
     along_position = lanes((x, y, z, 0.0, 0.0, 0.0, 0.0, 0.0)) * gradient
     along_motion = lanes((vx, vy, vz, x, y, z, 0.0, 0.0)) * gradient + along_position * (-5.0 * p)
-    shift_s = -work.epoch_s
+    shift_s = -work.fit.epoch_s
     for axis in range(3):
-        r, v = work.state[axis], work.state[axis + 3]
+        r, v = work.fit.state[axis], work.fit.state[axis + 3]
         on_x, on_y, on_z = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
         a0 = lanes((on_x, on_y, on_z, 0.0, 0.0, 0.0, r, 0.0))
         a1 = lanes((0.0, 0.0, 0.0, on_x, on_y, on_z, v, 0.0))
@@ -42,14 +46,14 @@ def expand_orbit(work: Record, moving: bool) -> None:
             a3 = a3 + a4 * shift_s
             a2 = a2 + a3 * shift_s
             a1 = a1 + a2 * shift_s
-            save(work.series[power, axis], a0 + a1 * shift_s)
+            save(_series_at(work, SCRATCH_OFFSET).terms[power, axis], a0 + a1 * shift_s)
             a0, a1, a2, a3, a4 = a1, a2, a3, a4, a4 * 0.0
 
 
 @compiled_hot_loop
-def fill_gram(embedding: Record, work: Record, factor: float) -> None:
-    """The normal equations of `work.series`, times `factor`."""
-    series, gram = work.series, work.gram
+def fill_gram(embedding: Record, work: Workspace, factor: float) -> None:
+    """The normal equations of the series, times `factor`."""
+    series, gram = _series_at(work, SCRATCH_OFFSET).terms, work.fit.gram
     nothing = lanes((0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     offsets = nothing
     for row in range(STATE + 1):
@@ -69,7 +73,7 @@ def fill_gram(embedding: Record, work: Record, factor: float) -> None:
 
     # The last row is so far the orbit's. The residual is the observer's offset less the orbit.
     save(gram[RESIDUAL], offsets + load(gram[STATE]) * -1.0)
-    save(work.lines[0], offsets)
-    gram[RESIDUAL, RESIDUAL] = embedding.square - work.lines[0, STATE] - gram[RESIDUAL, RESIDUAL]
+    save(work.fit.lines[0], offsets)
+    gram[RESIDUAL, RESIDUAL] = embedding.square - work.fit.lines[0, STATE] - gram[RESIDUAL, RESIDUAL]
     for row in range(STATE + 1):
         save(gram[row], load(gram[row]) * factor)

@@ -1,0 +1,1 @@
+"""The first stage: proposes every orbit that is worth trying."""

@@ -1,0 +1,1 @@
+"""The third stage: measures a fit, and decides nothing."""

@@ -1,0 +1,1 @@
+"""What a model knows of the objects in the sky, applied to a fit."""

@@ -1,0 +1,54 @@
+"""Widens a fit's covariance by what the evidence shows, so that even a doubted answer's region holds the truth."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats, Record
+from onboard.constants import MU_KM3_S2
+from onboard.estimator.evidence.rivals import distance_to
+from onboard.estimator.records import ROOT_COST
+from onboard.estimator.refinement.normal import line_of_sight, range_of, range_sigma_km
+from onboard.estimator.thresholds import APART, PROBE_SIGMAS, USUAL_RISE
+from onboard.estimator.verdict import is_ellipsoid
+from onboard.estimator.workspace import Workspace
+from onboard.maths.linear import add_outer, scale_matrix
+from onboard.maths.vectors import dot, norm, position_of, velocity_of
+
+
+@compiled
+def cover_rival(work: Workspace, rival: Floats) -> None:
+    """Note how far off another root lies, if there is one, and stretch the covariance to take it in."""
+    fit = work.fit
+    distance = distance_to(fit, rival) if rival[ROOT_COST] < math.inf else 0.0
+    if not distance >= APART:
+        return
+    work.evidence.rival_distance = max(work.evidence.rival_distance, distance)
+    # The rival has an ellipsoid of its own, which need not lie along this one.
+    scale_matrix(fit.covariance, 4.0)
+    add_outer(fit.covariance, fit.step, fit.step, 1.0)
+    for axis in range(3):
+        fit.covariance[axis, axis] += 1e-4 * dot(position_of(fit.step), position_of(fit.step))
+        fit.covariance[axis + 3, axis + 3] += 1e-2 * dot(velocity_of(fit.step), velocity_of(fit.step))
+
+
+@compiled
+def cover_valley(track: Record, work: Workspace) -> None:
+    """Widen the ellipsoid for the valley's bend. Where none describes it, take in all that is still possible."""
+    fit, shape = work.fit, work.evidence.shape
+    if is_ellipsoid(shape):
+        scale_matrix(fit.covariance, max(shape.most_rise / USUAL_RISE, 1.0) * shape.force_widening**2)
+        return
+    range_km, sigma_km = range_of(work), range_sigma_km(work)
+    rate_sigma = dot(velocity_of(fit.weak[1]), line_of_sight(work))
+    circular = math.sqrt(MU_KM3_S2 / norm(position_of(fit.state)))
+    farthest_km = max(work.candidates.farthest_km, range_km + PROBE_SIGMAS * shape.force_widening * sigma_km)
+    reach_km = max(farthest_km - range_km, range_km - min(work.candidates.nearest_km, range_km))
+    for row in range(2):
+        add_outer(fit.covariance, fit.weak[row], fit.weak[row], -1.0)
+    scale_matrix(fit.covariance, (farthest_km / range_km) ** 2)  # errors across the line of sight grow with range
+    add_outer(fit.covariance, fit.weak[0], fit.weak[0], max(0.5 * reach_km / sigma_km, 1.0) ** 2)
+    add_outer(fit.covariance, fit.weak[1], fit.weak[1], max(circular / rate_sigma, 1.0) ** 2)
+    bend = max(reach_km / range_km, 0.1) * min(1e-5 * (track.last_time_s - track.first_time_s) + 1e-3, 0.05)
+    for axis in range(3):  # the valley is not straight
+        fit.covariance[axis, axis] += (0.1 * bend * range_km) ** 2
+        fit.covariance[axis + 3, axis + 3] += (bend * circular) ** 2

@@ -1,0 +1,88 @@
+"""Every tuned number of the estimator, by stage, with its reason. Costs are chi-squares: −2 log likelihood."""
+
+# ---- Candidates: the anchor ----
+
+ANCHOR_PASSES = 12  # one that has not settled by then is on no orbit of the population
+ANCHOR_SETTLED = 0.25  # the squared length of a step, in sigmas, after which the next would be negligible
+LEAST_AGREEMENT = 0.5  # of the lines of sight; with less, their mean gives no range
+START_SIGMA = 0.03  # of the starting range, which holds the first pass while it finds a velocity
+BEYOND_TRAINING = 5.0  # times the longest range in training: no fit goes that far
+MOST_TRAVEL = 0.6  # during the arc, as a share of the range; with more, one nominal range misweighs the embedding
+LOOSE_ANCHOR = 0.03  # the range's sigma over itself, past which the embedding's approximations matter
+
+# ---- Candidates: the scan over range ----
+
+PASS_RADIUS_S = 600.0  # samples this near the centre are one pass, which a circular f and g can follow
+NEAREST_KM, FARTHEST_KM = 30.0, 460_000.0  # from a close neighbour to beyond the Moon
+RANGE_RATIO = 1.28  # between nodes: the widest step at which a fit still finds each valley
+WINDOW_RAD = 0.15  # of an orbit, each way from the centre, over which eccentricity hardly shows
+STILL_POSSIBLE = 25.0  # a misfit this far above the least, as the scan's model is rough
+FLAT_DIP = 8.0  # the misfit at a dip's neighbour over its own, below which the dip may hold two orbits
+SECOND_CHOICE = 4.0  # times the cost of a seed that is no dip's bottom, so that it displaces none that is
+SAME_SEED = 0.2  # of a step: seeds this close end in one fit
+BROAD_VALLEY = RANGE_RATIO**3.5  # three nodes or more
+
+# ---- Candidates: counts of revolutions ----
+
+SAFE_PHASE_RAD = 0.02  # a fit finds its own way from an error this small
+PHASE_STEP_RAD = 0.2  # between nodes, so that each revolution has a dip some nodes wide
+MOST_PERIODS = 320  # nodes, which bounds the work
+FAR_TOLERANCE = 0.02  # of the radius: the miss at the far point that one pass's errors explain
+
+# ---- Refinement: least squares ----
+
+MAX_ITERATIONS = 40  # enough for the longest bent valleys
+CONVERGED_FALL = 0.02  # that the last step may promise: a seventh of a sigma, and the step is still taken
+LONGEST_STEP = 0.5  # as a share of the radius and the circular speed, past which no linear model holds
+BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
+NEIGHBOUR_RATIO = 8.0  # a step between rows this many times the one on the other side is a gap between passes
+
+# ---- Refinement: choosing among fits ----
+
+RIVAL_COST = 14.0  # above the best: odds of less than a thousand to one
+MOST_WIDENINGS = 16  # each at least triples the window
+INADMISSIBLE_COST = 20.0  # the handicap of an orbit that escapes or strikes the Earth: more than a rival's
+ADMISSIBLE_PROBES, ADMISSIBLE_PROBE_SIGMAS = 4, 0.7  # each way along each weak direction, so out to 2.8σ
+SWAYED_COST = 0.6  # a row: outliers that are still in can favour the wrong orbit by this much
+FARTHER_GAIN = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
+DISTINCT_ROOTS = 0.01  # of the state: roots nearer than this are one
+
+# ---- Refinement: outliers and noise ----
+
+OUTLIER = 25.0  # a row's squared residual: once in 270,000 for Gaussian noise
+FEW_ROWS = 20  # among which one outlier can pull the fit to itself
+WILD = 30.0  # times what the neighbours' own curve and noise would give
+CLEAR_LEAD = 6.0  # of one cause over another: odds of twenty to one
+SOFT_ROUNDS = 6  # of reweighting, after which the weights have stopped changing
+CAUCHY_WIDTH = 6.0  # the squared residual that halves a row's weight: the 95% point
+NEGLIGIBLE_VARIANCE = 0.02  # as a share of the stated one: exact data, whose rounding is smooth
+EXCESS_SIGMAS, EXCESS_SKEW = 3.1, 5.5  # together, the 99.9% point of a chi-square of any freedom
+SMOOTH_FEWEST_SAMPLES, PERSISTENCE_FEWEST_ROWS = 24, 10  # with fewer, white noise often looks smooth
+SMOOTH_ROUGHNESS = 0.4  # of the roughness that white noise of the same size would have
+AS_LIKELY = 1.0  # of persistences that the data cannot tell apart, the largest is the safe one
+LARGEST_SLOW_SCALE = 3.0  # a slow error larger than this is a poor fit, not noise
+
+# ---- Evidence ----
+
+SURELY_LINEAR = 5e-3  # a sigma, as a share of the range or of the circular speed, that needs no probing
+PROBE_SIGMAS = 3.0  # far enough out to meet a bend, and where a 99% region ends
+NEIGHBOURHOOD = 0.04  # a range, as a share of the radius, within which the forces left out blur the range
+
+# ---- Verdict ----
+
+MOST_NOISE_SCALE = 12.0  # past it, the sigma given cannot be this sensor's
+MOST_JITTER_S = 0.5  # of time tags, which adds to the scatter along the track
+LARGE_SCATTER = 3.0  # in units of the stated noise: large enough that structure in it is no accident
+MOST_CORRELATION = 0.7  # of residuals that are also large
+FEWEST_ROWS_FOR_NOISE = 5  # with fewer, a large scatter may as well be a wrong orbit
+MOST_OUTLIER_SHARE = 1.0 / 3.0  # with more, they may be the object
+MOST_NOISY_OUTLIER_SHARE = 0.1  # where the rest scatter across the track as well, as two close objects do
+MOST_RUN_SHARE, SHORTEST_RUN = 0.1, 6  # outliers in a row are another object, or a manoeuvre
+LEAST_JUMP_EXPLAINED = 0.25  # of a jump's variance, by noise and curve; with less, two objects take turns
+SMOOTH_MISS_VARIANCE, SMOOTH_MISS_ROUGHNESS = 3.0, 0.3  # residuals this large and this smooth are the orbit's fault
+MOST_UNCERTAIN = 0.15  # of the range or the circular speed: past it, the valley bends within the ellipsoid
+LEAST_RISE, MOST_RISE = 4.0 / 9.0, 60.0 / 9.0  # at a probe, over an ellipsoid's: within these, widening mends it
+USUAL_RISE = 14.0 / 9.0  # that needs no widening
+APART = 9.0  # an orbit this far out is not in the ellipsoid
+FOREIGN = 30.0  # under a regime model's prior: no member of its population is this far out
+MOST_SPREAD = 0.4  # of the radius: a predicted sigma this large wraps round the orbit

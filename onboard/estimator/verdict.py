@@ -1,0 +1,110 @@
+"""The last stage: from evidence and thresholds to a status. Nothing else in the estimator gives one."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.estimator.records import Evidence, Scatter, Shape
+from onboard.estimator.thresholds import (
+    APART,
+    FEWEST_ROWS_FOR_NOISE,
+    FOREIGN,
+    LARGE_SCATTER,
+    LEAST_JUMP_EXPLAINED,
+    LEAST_RISE,
+    MOST_CORRELATION,
+    MOST_JITTER_S,
+    MOST_NOISE_SCALE,
+    MOST_NOISY_OUTLIER_SHARE,
+    MOST_OUTLIER_SHARE,
+    MOST_RISE,
+    MOST_RUN_SHARE,
+    MOST_SPREAD,
+    MOST_UNCERTAIN,
+    SHORTEST_RUN,
+    SMOOTH_MISS_ROUGHNESS,
+    SMOOTH_MISS_VARIANCE,
+)
+from onboard.records import Status
+from onboard.tracks.track import JUMP
+
+
+@compiled
+def verdict(evidence: Evidence) -> Status:
+    """The gravest doubt comes first."""
+    if not evidence.enough_points:
+        return Status.TOO_FEW_POINTS
+    if not evidence.can_start:
+        return Status.NO_MODEL
+    if not evidence.found:
+        return Status.NOT_CONVERGED
+    if is_poor(evidence):
+        return Status.POOR_FIT
+    if not is_ellipsoid(evidence.shape):
+        doubt = Status.RANGE_UNOBSERVABLE
+    elif not evidence.converged:
+        return Status.NOT_CONVERGED
+    elif evidence.rival_distance >= APART:
+        doubt = Status.AMBIGUOUS
+    elif not evidence.shape.escape_share < 1.0:
+        doubt = Status.NOT_BOUND
+    elif not evidence.shape.admissible:
+        doubt = Status.NOT_ADMISSIBLE
+    else:
+        return Status.OK if evidence.in_training_range and is_familiar(evidence) else Status.OUTSIDE_TRAINING_RANGE
+    return Status.OUTSIDE_TRAINING_RANGE if evidence.model_set_aside else doubt
+
+
+@compiled
+def verdict_after_moving(status: int, followed: bool, spread_share: float) -> int:
+    """For an orbit taken to another epoch. `spread_share` is its position's sigma over its radius, past the arc."""
+    if status == Status.OK.value and not followed:
+        return Status.PROPAGATION_FAILED.value
+    return Status.AMBIGUOUS.value if status == Status.OK.value and spread_share > MOST_SPREAD else status
+
+
+@compiled
+def is_familiar(evidence: Evidence) -> bool:
+    """Whether a regime model's population could hold this orbit."""
+    return evidence.foreignness < FOREIGN
+
+
+@compiled
+def is_ellipsoid(shape: Shape) -> bool:
+    gaussian = shape.least_rise >= LEAST_RISE and shape.most_rise <= MOST_RISE
+    return gaussian and max(shape.force_widening * shape.range_share, shape.speed_share) <= MOST_UNCERTAIN
+
+
+@compiled
+def is_poor(evidence: Evidence) -> bool:
+    """Whether the residuals are those of something other than one noisy orbit. A fit cut short is not judged."""
+    return not evidence.ran_out and (_has_stray_samples(evidence.scatter) or _is_more_than_noise(evidence.scatter))
+
+
+@compiled
+def misses_smoothly(scatter: Scatter) -> bool:
+    """Whether the residuals are large, and far larger than the samples' own scatter: the orbit is at fault."""
+    variance = scatter.sample_variance
+    return variance > SMOOTH_MISS_VARIANCE and scatter.roughness < SMOOTH_MISS_ROUGHNESS * variance
+
+
+@compiled
+def _has_stray_samples(scatter: Scatter) -> bool:
+    outliers, samples = scatter.gated + scatter.dropped, scatter.samples
+    return (
+        outliers > MOST_OUTLIER_SHARE * (scatter.gated + samples)
+        or scatter.longest_run >= max(SHORTEST_RUN, MOST_RUN_SHARE * samples)
+        or (scatter.dropped > 0 and scatter.rows <= 3)  # any three would fit
+        or (scatter.rms[1] > LARGE_SCATTER and outliers > max(MOST_NOISY_OUTLIER_SHARE * samples, SHORTEST_RUN))
+        or (scatter.jumps >= MOST_OUTLIER_SHARE * samples and scatter.jump_variance < LEAST_JUMP_EXPLAINED * JUMP)
+    )
+
+
+@compiled
+def _is_more_than_noise(scatter: Scatter) -> bool:
+    for axis in range(2):
+        if scatter.rms[axis] > MOST_NOISE_SCALE + (MOST_JITTER_S * scatter.speed if axis == 0 else 0.0):
+            return True
+        structured = math.fabs(scatter.correlation[axis]) > MOST_CORRELATION or scatter.rows < FEWEST_ROWS_FOR_NOISE
+        if scatter.rms[axis] > LARGE_SCATTER and scatter.widening[axis] > 1.0 and structured:
+            return True
+    return False
