@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import extending
 from numba.core import types
 from numpy.typing import NDArray
@@ -74,6 +75,22 @@ def record_reader(record_type: np.dtype) -> Callable[[Any, int], Record]:
         return result(base, types.intp), generate
 
     return read
+
+
+def stack_record(record_type: np.dtype) -> Callable[[], Record]:
+    """Make `reserve()` for compiled code: a record that lasts until its caller returns, and holds anything at first."""
+    result = numba.from_dtype(record_type)
+
+    @intrinsic
+    def reserve(_: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            with builder.goto_entry_block():
+                room = builder.alloca(ir.ArrayType(ir.DoubleType(), record_type.itemsize // 8))
+            return builder.bitcast(room, context.get_value_type(result))
+
+        return result(), generate
+
+    return reserve
 
 
 def array_reader(item_type: type) -> Callable[[Any, int, int], Any]:

@@ -7,12 +7,11 @@ In memory it is a `WORKSPACE` record, then a row for each point that a track can
 from typing import Annotated
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Floats, Record, layout, layout_of, record_reader
+from onboard.compiler.memory import Record, layout, layout_of, record_reader
 from onboard.estimator.records import Budget, Candidates, Correction, Evidence, Fit, Noise, Prior
 from onboard.records import SETTINGS
 
 WHITENING_DEPTH = 4  # correlated noise is predicted from this many earlier points
-KERNEL_SCRATCH = 192
 
 ROW = layout(
     ("east", "f8", (2,)),  # x and y of the unit vector; its z is 0
@@ -37,12 +36,10 @@ class Workspace:
     candidates: Candidates
     correction: Correction
     evidence: Evidence
-    scratch: Annotated[Floats, KERNEL_SCRATCH]  # each stage lays its temporaries here, and none may count on them later
 
 
 WORKSPACE = layout_of(Workspace)
 WORKSPACE_HEADER_BYTES = WORKSPACE.itemsize
-SCRATCH_OFFSET = dict(WORKSPACE.fields or ())["scratch"][1]
 
 workspace_at = record_reader(WORKSPACE)
 _row_at = record_reader(ROW)

@@ -13,7 +13,7 @@ from onboard.inference.expansion import evaluate_expansion
 
 BAND_ROWS = 8
 SHIFT_COUNT = 2  # in range and range rate
-MAX_TRACK_ATOMS = 192  # all their kernel values must fit in the workspace's scratch
+MAX_TRACK_ATOMS = 192  # all their kernel values must fit on the stack
 
 
 @compiled
@@ -51,21 +51,19 @@ def predict(model: Bytes, features: Floats, kernels: Floats, mean: Floats, covar
 
 
 @compiled
-def widen_correction(work: Record, model: Bytes, range_fade: float, rate_fade: float) -> None:
-    """Add a track model's doubt of its own shifts, if it is a process. `work.scratch` still holds its kernel values."""
+def widen_correction(fit: Record, model: Bytes, kernels: Floats, range_fade: float, rate_fade: float) -> None:
+    """Add a track model's doubt of its own shifts, if it is a process."""
     header = header_at(model, 0)
     if header.section_bytes[Section.VARIANCE.value] == 0:
         return
     parameters = doubles_at(model, header.section_offset[Section.OUTPUT.value], 1 + SHIFT_COUNT * SHIFT_COUNT)
-    variance = _variance(parameters[0], explained_variance(model, work.scratch))
+    variance = _variance(parameters[0], explained_variance(model, kernels))
     for source in range(SHIFT_COUNT):
         in_range, in_rate = range_fade * parameters[1 + source], rate_fade * parameters[1 + SHIFT_COUNT + source]
         for row in range(6):
-            step = variance * (in_range * work.fit.weak[0, row] + in_rate * work.fit.weak[1, row])
+            step = variance * (in_range * fit.weak[0, row] + in_rate * fit.weak[1, row])
             for column in range(6):
-                work.fit.covariance[row, column] += step * (
-                    in_range * work.fit.weak[0, column] + in_rate * work.fit.weak[1, column]
-                )
+                fit.covariance[row, column] += step * (in_range * fit.weak[0, column] + in_rate * fit.weak[1, column])
 
 
 @compiled

@@ -11,7 +11,7 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.lanes import lanes, load, save
 from onboard.compiler.memory import Record
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.candidates.series import expand_orbit, fill_gram
+from onboard.estimator.candidates.series import expand_orbit, fill_gram, new_series
 from onboard.estimator.evidence.rivals import distance_to
 from onboard.estimator.records import BELIEF_COUNT, RESIDUAL, ROOT_COST, Belief
 from onboard.estimator.refinement.noise import is_excessive
@@ -148,6 +148,7 @@ def _rank_root(work: Workspace) -> None:
 @compiled
 def _settle(embedding: Record, work: Workspace, population: Record, lead_s: float, nominal_km: float) -> bool:
     """Gauss–Newton passes. From a start with no velocity, the first holds the range and finds one."""
+    series = new_series().terms
     for _ in range(ANCHOR_PASSES):
         position, velocity = position_of(work.fit.state), velocity_of(work.fit.state)
         moving = dot(velocity, velocity) > 0.0
@@ -156,8 +157,8 @@ def _settle(embedding: Record, work: Workspace, population: Record, lead_s: floa
         if not moving:
             work.prior.weight[Belief.INVERSE_AXIS.value] = work.prior.weight[Belief.RADIUS_OVER_AXIS.value] = 0.0
             believe(work, Belief.RANGE, norm(sight), START_SIGMA * norm(sight))
-        expand_orbit(work, moving)
-        fill_gram(embedding, work, nominal_km**2 / dot(sight, sight))
+        expand_orbit(work, series, moving)
+        fill_gram(embedding, work, series, nominal_km**2 / dot(sight, sight))
         if moving:
             _divide_by_range(work, scale(sight, 1.0 / dot(sight, sight)), lead_s)
         add_priors(work, work.fit.state)

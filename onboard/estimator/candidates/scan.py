@@ -7,7 +7,7 @@ misfit is kept, since a short arc can have several orbits through it.
 import math
 
 from onboard.compiler.jit import compiled, compiled_hot_loop
-from onboard.compiler.memory import Floats, Record, layout, record_reader
+from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.estimator.records import MAX_ROOTS, ROOT_COST
 from onboard.estimator.refinement.rows import point_of
@@ -23,7 +23,7 @@ from onboard.estimator.thresholds import (
     STILL_POSSIBLE,
     WINDOW_RAD,
 )
-from onboard.estimator.workspace import SCRATCH_OFFSET, Workspace, row_at
+from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import (
     across,
@@ -55,7 +55,7 @@ _SCAN = layout(
     ("cost", "f4", (_MOST_RANGES,)),
     ("count", "i8"),
 )
-_scan_at = record_reader(_SCAN)
+_new_scan = stack_record(_SCAN)
 
 
 @compiled
@@ -80,7 +80,7 @@ def vertex(before: float, here: float, after: float) -> float:
 @compiled
 def scan_ranges(track: Record, work: Workspace) -> None:
     """Set the epoch and window, and fill `work.candidates` with seeds and the ranges still possible."""
-    scan = _scan_at(work, SCRATCH_OFFSET)
+    scan = _new_scan()
     centre = _choose_centre(track, work)
     _pick_samples(track, work, scan, centre)
     nearest_km, farthest_km = _scan_window(scan, work)

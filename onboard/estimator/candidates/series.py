@@ -1,6 +1,6 @@
 """An orbit as a quartic in time, and its normal equations on an embedding.
 
-The series lies in the scratch. At `[power, axis]` it holds a coefficient in lane `STATE`, after its derivatives by
+`series[power, axis]` holds a coefficient in lane `STATE`, after its derivatives by
 the six elements.
 """
 
@@ -8,19 +8,19 @@ import math
 
 from onboard.compiler.jit import compiled_hot_loop
 from onboard.compiler.lanes import LANES, lanes, load, save
-from onboard.compiler.memory import Record, layout, record_reader
+from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.records import RESIDUAL
-from onboard.estimator.workspace import SCRATCH_OFFSET, Workspace
+from onboard.estimator.workspace import Workspace
 from onboard.maths.dynamics import STATE, gravity_field
 from onboard.maths.vectors import dot, position_of, velocity_of
 from onboard.tracks.embedding import OFFSET_X, OFFSET_Y, TERMS, XX, XY, XZ, YY, YZ, ZZ
 
-_series_at = record_reader(layout(("terms", "f8", (TERMS, 3, LANES))))
+new_series = stack_record(layout(("terms", "f8", (TERMS, 3, LANES))))
 
 
 @compiled_hot_loop
-def expand_orbit(work: Workspace, moving: bool) -> None:
+def expand_orbit(work: Workspace, series: Floats, moving: bool) -> None:
     """From Lagrange's f and g series, in powers of the track's own time. Unless `moving`, as if it were a circle."""
     position, velocity = position_of(work.fit.state), velocity_of(work.fit.state)
     inverse_square = 1.0 / dot(position, position)
@@ -46,14 +46,14 @@ def expand_orbit(work: Workspace, moving: bool) -> None:
             a3 = a3 + a4 * shift_s
             a2 = a2 + a3 * shift_s
             a1 = a1 + a2 * shift_s
-            save(_series_at(work, SCRATCH_OFFSET).terms[power, axis], a0 + a1 * shift_s)
+            save(series[power, axis], a0 + a1 * shift_s)
             a0, a1, a2, a3, a4 = a1, a2, a3, a4, a4 * 0.0
 
 
 @compiled_hot_loop
-def fill_gram(embedding: Record, work: Workspace, factor: float) -> None:
+def fill_gram(embedding: Record, work: Workspace, series: Floats, factor: float) -> None:
     """The normal equations of the series, times `factor`."""
-    series, gram = _series_at(work, SCRATCH_OFFSET).terms, work.fit.gram
+    gram = work.fit.gram
     nothing = lanes((0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     offsets = nothing
     for row in range(STATE + 1):

@@ -8,12 +8,12 @@ never the samples, so it corrects the anchor and the refined orbit alike without
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Bytes, Floats
+from onboard.compiler.memory import Bytes, Floats, layout, stack_record
 from onboard.estimator.records import ORBIT_BELIEFS
 from onboard.estimator.refinement.normal import write_prior_lines
 from onboard.estimator.workspace import Workspace
 from onboard.inference.expansion import evaluate_expansion
-from onboard.inference.gaussian_process import widen_correction
+from onboard.inference.gaussian_process import MAX_TRACK_ATOMS, widen_correction
 from onboard.maths.elements import cos_inclination, inverse_axis
 from onboard.maths.linear import add_outer, dot_six
 from onboard.maths.vectors import add_scaled, cross, dot, east_of, norm, position_of, scale, velocity_of
@@ -39,6 +39,8 @@ FEATURE_NAMES = (
 RANGE_FADE, RATE_FADE = FEATURE_NAMES.index("range_fade"), FEATURE_NAMES.index("rate_fade")
 
 LOG_SPREAD_LIMITS = (-5.0, 2.0)
+
+_new_kernels = stack_record(layout(("values", "f8", (MAX_TRACK_ATOMS,))))
 
 
 @compiled
@@ -85,8 +87,8 @@ def correct(work: Workspace, model: Bytes) -> None:
     Its outputs are the shifts in range and rate, their log spreads, and a shear. Each is multiplied by its fade (the
     shear by both), so that it vanishes where the arc alone fixes the orbit.
     """
-    outputs = work.correction.outputs
-    evaluate_expansion(model, 0, work.correction.features, work.scratch, outputs)
+    outputs, kernels = work.correction.outputs, _new_kernels().values
+    evaluate_expansion(model, 0, work.correction.features, kernels, outputs)
     range_fade, rate_fade = work.correction.features[RANGE_FADE], work.correction.features[RATE_FADE]
     by_range, by_rate = work.fit.weak[0], work.fit.weak[1]
     for element in range(6):
@@ -101,7 +103,7 @@ def correct(work: Workspace, model: Bytes) -> None:
     add_outer(work.fit.covariance, by_rate, by_rate, shear**2 + rate_spread**2 - 1.0)
     add_outer(work.fit.covariance, by_range, by_rate, range_spread * shear)
     add_outer(work.fit.covariance, by_rate, by_range, range_spread * shear)
-    widen_correction(work, model, range_fade, rate_fade)
+    widen_correction(work.fit, model, kernels, range_fade, rate_fade)
 
 
 @compiled

@@ -4,7 +4,7 @@ import math
 
 from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.lanes import save
-from onboard.compiler.memory import Floats, Record
+from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.records import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, Belief
 from onboard.estimator.refinement.normal import add_line, add_priors
@@ -28,6 +28,9 @@ from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, s
 _STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
 
 
+_new_history = stack_record(layout(("ring", "f8", (2 * LINE_WIDTH * (WHITENING_DEPTH + 1),))))  # of the latest lines
+
+
 @compiled
 def evaluate(track: Record, work: Workspace, state: Floats) -> float:
     """The cost of a state at `work.fit.epoch_s`, prior included; infinite if the orbit cannot be followed.
@@ -41,7 +44,7 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
             work.fit.gram[row_index, column] = 0.0
     start_trajectory(work.fit.trajectory, state, work.fit.epoch_s, FIT_STEP_RAD)
     constant_errors = work.settings.bias_rad > 0.0 or work.settings.clock_sigma_s > 0.0
-    chain_start, chain_length = 0, 0
+    history, chain_start, chain_length = _new_history().ring, 0, 0
     for index in range(work.fit.row_count):
         row, point = row_at(work, index), point_of(track, work, index)
         if math.fabs(point.time_s - work.fit.epoch_s) <= work.fit.window_s:
@@ -49,7 +52,7 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
                 _count_steps(work)
                 return math.inf
             _measure(track, work, row, point)
-            _weigh(work, row, chain_length)
+            _weigh(work, row, history, chain_length)
             _accumulate(work, constant_errors)
             work.fit.fitted_rows += row.trust > 0.0
             chain_length += 1
@@ -142,7 +145,7 @@ def track_direction(row: Record) -> tuple[float, float]:
 
 
 @compiled
-def _weigh(work: Workspace, row: Record, chain_length: int) -> None:
+def _weigh(work: Workspace, row: Record, history: Floats, chain_length: int) -> None:
     """Apply the measured noise along and across the track, then the row's trust or its whitening."""
     lines = work.fit.lines
     if work.noise.scale[0] != 1.0 or work.noise.scale[1] != 1.0:
@@ -153,7 +156,6 @@ def _weigh(work: Workspace, row: Record, chain_length: int) -> None:
             aside = (east * lines[1, column] - north * lines[0, column]) * across_gain
             lines[0, column], lines[1, column] = east * along - north * aside, north * along + east * aside
     if work.noise.correlated:
-        history = work.scratch  # a ring of the latest lines
         for axis in range(2):
             for column in range(LINE_WIDTH):
                 slot = (axis * LINE_WIDTH + column) * (WHITENING_DEPTH + 1)

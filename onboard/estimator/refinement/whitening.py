@@ -9,23 +9,26 @@ import math
 import numpy as np
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Floats, Record
+from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.estimator.refinement.rows import noise_is_correlated, point_of, same_observer
-from onboard.estimator.workspace import KERNEL_SCRATCH, WHITENING_DEPTH, Workspace, row_at
+from onboard.estimator.workspace import WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.linear import cholesky, solve_upper
 from onboard.records import ARMA_ORDER
 
 PLAN_EVALUATIONS = 6  # a plan costs as much as this many evaluations of the residuals, and counts as them
 
+_LAGS = 192
 _IMPULSE_STEPS = 1024
 _LEAST_TRUST = 1e-3
+
+_new_table = stack_record(layout(("variances", "f8", (_LAGS,))))
 
 
 @compiled
 def plan_whitening(track: Record, work: Workspace) -> None:
     """Fill each row's `whitening`, for the trust that it now has. A distrusted row gets that much more white noise."""
     work.budget.spent += PLAN_EVALUATIONS
-    table, matrix = work.scratch, work.fit.factor
+    table, matrix = _new_table().variances, work.fit.factor
     _tabulate_sum_variance(work.settings, work.noise.persistence, table)
     for index in range(work.fit.row_count):
         depth = 0
@@ -58,7 +61,7 @@ def _covariance(table: Floats, earlier: Record, later: Record, cadence_s: float)
 @compiled
 def _sum_variance(table: Floats, count: float) -> float:
     """The variance of a sum of consecutive samples. Past the table, correlation is taken to have died."""
-    index = np.int32(min(count, KERNEL_SCRATCH - 2.0))  # a 32-bit processor converts to 64 bits in software
+    index = np.int32(min(count, _LAGS - 2.0))  # a 32-bit processor converts to 64 bits in software
     return table[index] + (count - index) * (table[index + 1] - table[index])
 
 
@@ -66,12 +69,12 @@ def _sum_variance(table: Floats, count: float) -> float:
 def _tabulate_sum_variance(settings: Record, persistence: float, table: Floats) -> None:
     if not noise_is_correlated(settings):
         table[0] = 1.0
-        for lag in range(1, KERNEL_SCRATCH):
+        for lag in range(1, _LAGS):
             table[lag] = persistence * table[lag - 1]
     else:
         _tabulate_autocovariance(settings, table)
     unit_variance, variance, growth = table[0], 0.0, -1.0
-    for count in range(KERNEL_SCRATCH):
+    for count in range(_LAGS):
         growth += 2.0 * table[count] / unit_variance
         table[count] = variance
         variance += growth
@@ -80,8 +83,8 @@ def _tabulate_sum_variance(settings: Record, persistence: float, table: Floats) 
 @compiled
 def _tabulate_autocovariance(settings: Record, table: Floats) -> None:
     # The first few come from the impulse response, whose latest values pass through the table's far end.
-    recent = KERNEL_SCRATCH - ARMA_ORDER - 1
-    for index in range(KERNEL_SCRATCH):
+    recent = _LAGS - ARMA_ORDER - 1
+    for index in range(_LAGS):
         table[index] = 0.0
     for step in range(_IMPULSE_STEPS):
         response = 1.0 if step == 0 else settings.moving_average[step - 1] if step <= ARMA_ORDER else 0.0
@@ -91,7 +94,7 @@ def _tabulate_autocovariance(settings: Record, table: Floats) -> None:
         table[recent] = response
         for lag in range(ARMA_ORDER + 1):
             table[lag] += response * table[recent + lag]
-    for lag in range(ARMA_ORDER + 1, KERNEL_SCRATCH):  # Yule–Walker
+    for lag in range(ARMA_ORDER + 1, _LAGS):  # Yule–Walker
         table[lag] = 0.0
         for back in range(ARMA_ORDER):
             table[lag] += settings.autoregressive[back] * table[lag - back - 1]
