@@ -8,6 +8,7 @@ from onboard.compiler.memory import Bytes, Floats, Record, layout
 from onboard.estimator.solve import MAX_EVALUATIONS, solve
 from onboard.estimator.transport import move
 from onboard.estimator.workspace import workspace_at, workspace_bytes
+from onboard.inference.sky_layout import kernel_count
 from onboard.inference.training_range import FEATURE_COUNT
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import vector
@@ -77,9 +78,10 @@ def solve_many(
     One entry point serves all three uses because each further one would compile the whole estimator again.
     """
     track, work = _track_in(arena, capacity), workspace_at(arena, 0)
+    embedded = stage != Stage.REFINED.value and kernel_count(model) == 0
     for index in range(len(solutions)):
         # Most arcs need no fit at the early stages, and so no store. The rest are pushed again.
-        for attempt in range(0 if len(bounds) > 0 and stage != Stage.REFINED.value else 1, 2):
+        for attempt in range(0 if len(bounds) > 0 and embedded else 1, 2):
             if len(bounds) > 0:
                 open_in(arena, capacity, model)
                 _push_rows(track, samples, bounds[index], bounds[index + 1], attempt == 1)

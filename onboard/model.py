@@ -8,8 +8,18 @@ from typing import Any
 import numpy as np
 
 from onboard.compiler.memory import Bytes, aligned_copy, allocate
-from onboard.inference.artifact import FORMAT_VERSION, HEADER, MAX_BYTES, InputMap, Kernel, OutputMap, Section
+from onboard.inference.artifact import (
+    FORMAT_VERSION,
+    HEADER,
+    MAX_BYTES,
+    FeatureSet,
+    InputMap,
+    Kernel,
+    OutputMap,
+    Section,
+)
 from onboard.inference.loader import LoadStatus, validate
+from onboard.inference.sky_layout import KERNEL, SKY_INPUT_BYTES
 from onboard.inference.training_range import TRACK_INPUT
 
 SHIPPED_FOLDER = Path(__file__).parent / "models"
@@ -73,6 +83,12 @@ class Model:
         return self.data[start : start + self.header["section_bytes"][section]]
 
     @property
+    def kernels(self) -> np.ndarray:
+        """A sky model's population, as `onboard.inference.sky_layout` describes it. Other models have none."""
+        is_for_tracks = self.header["input_map"] == InputMap.TRACK
+        return self.section(Section.INPUT)[SKY_INPUT_BYTES : None if is_for_tracks else 0].view(KERNEL)
+
+    @property
     def description(self) -> dict[str, Any]:
         """What the trainer recorded: the scenario, the method, held-out accuracy."""
         try:
@@ -93,11 +109,13 @@ class Model:
             "kernel": Kernel(header["kernel"]).name.lower(),
             "output_map": OutputMap(header["output_map"]).name.lower(),
             "features": int(header["feature_count"]),
+            "feature_set": FeatureSet.SKY.value if len(self.kernels) else FeatureSet.FIRST.value,
             "atoms": int(header["atom_count"]),
             "outputs": int(header["output_count"]) * int(header["expansion_count"]),
         }
         if header["input_map"] == InputMap.TRACK:
-            given = self.section(Section.INPUT).view(TRACK_INPUT)[0]
+            given = self.section(Section.INPUT)[: TRACK_INPUT.itemsize].view(TRACK_INPUT)[0]
+            facts["population_kernels"] = len(self.kernels)
             facts["trained_for"] = {name: given[name].tolist() for name in _RANGES}
         return facts | {key: value for key, value in self.description.items() if key not in facts}
 

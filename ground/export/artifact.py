@@ -13,11 +13,14 @@ from onboard.inference.artifact import (
     FORMAT_VERSION,
     HEADER,
     MAGIC,
+    FeatureSet,
     InputMap,
     Kernel,
     OutputMap,
     Section,
 )
+from onboard.inference.sky_layout import KERNEL
+from onboard.inference.training_range import TRACK_INPUT_BYTES
 from onboard.model import Model
 
 
@@ -42,12 +45,17 @@ class ModelParts:
     variance: Floats = field(default_factory=_empty)
     real_bytes: int = 8
     description: dict[str, Any] = field(default_factory=dict)
+    kernels: np.ndarray = field(default_factory=lambda: np.zeros(0, KERNEL))  # a sky model's population
 
 
 def pack(parts: ModelParts, name: str = "model") -> Model:
     real = f"<f{parts.real_bytes}"
+    version, given = 1, parts.input_parameters.astype("<f8").tobytes()
+    if len(parts.kernels):
+        version, given = FORMAT_VERSION, given + np.array(FeatureSet.SKY, "<f8").tobytes()
+        given += parts.kernels.astype(KERNEL.newbyteorder("<")).tobytes()
     sections = {
-        Section.INPUT: parts.input_parameters.astype("<f8").tobytes(),
+        Section.INPUT: given,
         Section.SCALING: np.stack([parts.centres, parts.weights], axis=1).astype("<f8").tobytes(),
         Section.ATOMS: parts.atoms.swapaxes(1, 2).astype(real).tobytes(),
         Section.COEFFICIENTS: parts.coefficients.swapaxes(1, 2).astype(real).tobytes(),
@@ -62,7 +70,7 @@ def pack(parts: ModelParts, name: str = "model") -> Model:
         header["section_offset"][section] = HEADER.itemsize + len(body)
         header["section_bytes"][section] = len(content)
         body += content + bytes(-len(content) % 8)
-    header["magic"], header["version"], header["size_bytes"] = MAGIC, FORMAT_VERSION, HEADER.itemsize + len(body)
+    header["magic"], header["version"], header["size_bytes"] = MAGIC, version, HEADER.itemsize + len(body)
     header["input_map"], header["kernel"], header["output_map"] = parts.input_map, parts.kernel, parts.output_map
     header["expansion_count"], header["atom_count"], header["feature_count"] = parts.atoms.shape
     header["output_count"], header["real_bytes"] = parts.intercepts.shape[1], parts.real_bytes
@@ -89,9 +97,12 @@ def unpack(model: Model) -> ModelParts:
         atoms=numbers(Section.ATOMS, real).reshape(expansions, -1, atoms).swapaxes(1, 2),
         coefficients=numbers(Section.COEFFICIENTS, real).reshape(expansions, -1, atoms).swapaxes(1, 2),
         intercepts=numbers(Section.INTERCEPTS).reshape(expansions, -1),
-        input_parameters=numbers(Section.INPUT),
+        input_parameters=model.section(Section.INPUT)[: TRACK_INPUT_BYTES if len(model.kernels) else None]
+        .view("<f8")
+        .copy(),
         output_parameters=numbers(Section.OUTPUT),
         variance=numbers(Section.VARIANCE, real),
         real_bytes=int(header["real_bytes"]),
         description=model.description,
+        kernels=model.kernels.copy(),
     )

@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import Annotated
 
+import numpy as np
+
 from onboard.compiler.lanes import LANES
 from onboard.compiler.memory import Floats, Record
 from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
@@ -14,6 +16,10 @@ RESIDUAL = 6
 BIAS_EAST, BIAS_NORTH, CLOCK = 7, 8, 9
 LINE_WIDTH = 10
 
+# An evaluation costs the first, and the second for each row, in thousands of Cortex-M7 instructions.
+EVALUATION_UNITS, POINT_UNITS = 15, 1
+
+MAX_MODES = 8
 MAX_ROOTS = 3
 ROOT_COST = 6  # a root is a state, then its cost, which is infinite in an empty place
 
@@ -39,7 +45,8 @@ class Candidates:
     by_revolution: Annotated[Floats, MAX_ROOTS, ROOT_COST + 1]  # across a gap between passes
     nearest_km: float  # the ranges that the scan found still possible
     farthest_km: float
-    rival: int  # the place in `by_range` of an orbit nearly as likely as the best; −1 for none
+    best: int  # places in `by_range`
+    rival: int  # of an orbit nearly as likely as the best; −1 for none
 
 
 class Prior:
@@ -76,8 +83,50 @@ class Noise:
 
     scale: Annotated[Floats, 2]  # along and across the track
     persistence: float  # the autoregression found in noise that was stated to be white
+    blur_range_km: float  # at which noise in the observer's position counts as an angle; 0 for each orbit's own
     next_pass: int  # of `settle_noise`, for a fit that is resumed; 0 before the first
     correlated: bool
+
+
+class Walk:
+    """How far the walk along the ridge has come."""
+
+    state: Annotated[Floats, 6]  # on the ridge, at `range_km`
+    by_range: Annotated[Floats, 6]  # the state's change with a km along the ridge
+    by_rate: Annotated[Floats, 6]  # and with a km/s across it
+    range_km: float
+    width_km: float  # of the window
+    rate_width_km_s: float
+    bend: float  # the chi-square by which the last step missed the ridge
+    cost: float  # of the last cell
+    least_cost: float
+    root_by_range: Annotated[Floats, 6]  # at the root, to which the walk returns to go inward
+    root_range_km: float
+    root_width_km: float
+    covered_km: Annotated[Floats, MAX_ROOTS, 2]  # the ranges walked from each root
+    fit_sigmas: Annotated[Floats, 2]  # of range and range rate under a flat population
+    root: int
+    heading: int
+    rates_each_way: int
+    rates_left: int
+    cells: int
+    units: int  # of work, not yet counted as an evaluation
+    is_climbing_out: bool  # the data rule out what lies further on
+
+
+class Posterior:
+    """The orbits that the data and the population allow, as a Gaussian mixture."""
+
+    epoch_s: float
+    half_span_s: float  # of the track
+    force_widening: float
+    log_scale: float  # of the weights, until they are made to sum to one
+    sight: Annotated[Floats, 3]
+    weights: Annotated[Floats, MAX_MODES]
+    states: Annotated[Floats, MAX_MODES, 6]
+    triangles: Annotated[Floats, MAX_MODES, 21]  # the covariances' lower halves, row by row
+    summaries: Annotated[Floats, np.dtype(("f4", (MAX_MODES, 5)))]  # of each in range and range rate
+    count: int
 
 
 class Correction:
@@ -125,6 +174,7 @@ class Evidence:
     scatter: Scatter
     shape: Shape
     rival_distance: float  # the chi-square of a nearly as likely orbit under this one's ellipsoid
+    separate_weight: float  # of the posterior's modes that are other orbits altogether
     foreignness: float  # the orbit's chi-square under a regime model's prior
     enough_points: bool
     can_start: bool  # the stage asked for can be had with this model, or with none
@@ -143,3 +193,4 @@ class Budget:
     spent: int
     limit: int
     resuming: bool
+    walking: bool  # the last solve stopped on the ridge

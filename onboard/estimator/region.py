@@ -7,7 +7,7 @@ from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.evidence.rivals import distance_to
 from onboard.estimator.records import ROOT_COST
-from onboard.estimator.refinement.normal import line_of_sight, range_of, range_sigma_km
+from onboard.estimator.refinement.normal import range_of, range_sigma_km, rate_sigma_km_s
 from onboard.estimator.thresholds import APART, PROBE_SIGMAS, USUAL_RISE
 from onboard.estimator.verdict import is_ellipsoid
 from onboard.estimator.workspace import Workspace
@@ -39,7 +39,7 @@ def cover_valley(track: Record, work: Workspace) -> None:
         scale_matrix(fit.covariance, max(shape.most_rise / USUAL_RISE, 1.0) * shape.force_widening**2)
         return
     range_km, sigma_km = range_of(work), range_sigma_km(work)
-    rate_sigma = dot(velocity_of(fit.weak[1]), line_of_sight(work))
+    rate_sigma = rate_sigma_km_s(work)
     circular = math.sqrt(MU_KM3_S2 / norm(position_of(fit.state)))
     farthest_km = max(work.candidates.farthest_km, range_km + PROBE_SIGMAS * shape.force_widening * sigma_km)
     reach_km = max(farthest_km - range_km, range_km - min(work.candidates.nearest_km, range_km))

@@ -4,13 +4,16 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Record
+from onboard.compiler.parts import has_sky
 from onboard.estimator.candidates.anchor import RIVAL, embedding_suffices, find_anchor
 from onboard.estimator.candidates.scan import scan_ranges
 from onboard.estimator.evidence.scatter import count_samples, measure_scatter
 from onboard.estimator.evidence.shape import clear_shape, measure_shape, probe_cost
 from onboard.estimator.population.learned import correct, find_features
 from onboard.estimator.population.regime import arc_in_range, foreignness, orbit_in_range
-from onboard.estimator.records import ROOT_COST, Evidence
+from onboard.estimator.population.ridge import begin_walk
+from onboard.estimator.population.sky import weigh_by_population
+from onboard.estimator.records import ROOT_COST
 from onboard.estimator.refinement.least_squares import minimise
 from onboard.estimator.refinement.noise import settle_noise
 from onboard.estimator.refinement.normal import find_covariance, range_of, range_sigma_km, solve_step
@@ -24,6 +27,7 @@ from onboard.estimator.thresholds import MAX_ITERATIONS
 from onboard.estimator.transport import allow_for_forces, move
 from onboard.estimator.verdict import is_familiar, is_poor, misses_smoothly, verdict
 from onboard.estimator.workspace import Workspace
+from onboard.inference.sky_layout import is_regime_model, kernel_count
 from onboard.inference.training_range import is_track_model, track_input
 from onboard.maths.linear import copy_six
 from onboard.records import Stage, Status
@@ -42,16 +46,20 @@ def solve(
     constant time. Where that cannot be trusted (outliers got in, the noise is not white or not as stated) they go on
     to the fit and say so in `solution.stage`; with `evaluations` 0 they report NOT_CONVERGED instead.
 
+    A sky model has no embedding: every stage is a fit, and the first leaves out only the learned correction.
+
     To spread a refinement over several calls, call `resume_from` before each, while the status is NOT_CONVERGED.
     """
     describe_track(track, solution)
     work.budget.spent, work.budget.limit, solution.stage = 0, evaluations, stage
-    evidence, anchored = work.evidence, is_track_model(model)
-    _forget(track, evidence)
+    evidence, anchored = work.evidence, is_regime_model(model)
+    work.budget.walking &= work.budget.resuming and kernel_count(model) > 0
+    if not work.budget.walking:
+        _forget(track, work)
     evidence.enough_points = track.accepted >= 3 and track.last_time_s != track.first_time_s
-    evidence.can_start = anchored or stage == Stage.REFINED.value
+    evidence.can_start = is_track_model(model) or stage == Stage.REFINED.value
     if evidence.enough_points and evidence.can_start and not (anchored and _from_anchor(track, work, model, solution)):
-        _from_scan(track, work, solution)
+        _from_scan(track, work, model, solution)
         if anchored:
             evidence.model_set_aside = True
             _compare_with_training(track, work, model)
@@ -65,16 +73,17 @@ def solve(
 @compiled
 def resume_from(work: Workspace, solution: Record) -> None:
     """Make the next `solve` with a model go on from this solution, the last that `work` gave, of the same track."""
-    work.budget.resuming = not math.isnan(solution.state[0])
+    work.budget.resuming = work.budget.walking or not math.isnan(solution.state[0])
     copy_six(work.budget.resumed_state, solution.state)
     work.budget.resumed_epoch_s = solution.epoch_s
 
 
 @compiled
-def _forget(track: Record, evidence: Evidence) -> None:
+def _forget(track: Record, work: Workspace) -> None:
+    evidence, work.posterior.count = work.evidence, 0
     count_samples(track, evidence.scatter)
     clear_shape(evidence.shape)
-    evidence.rival_distance = evidence.foreignness = 0.0
+    evidence.rival_distance = evidence.separate_weight = evidence.foreignness = 0.0
     evidence.found = evidence.converged = evidence.ran_out = evidence.model_set_aside = False
     evidence.in_training_range = True
 
@@ -114,21 +123,37 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
 
 
 @compiled
-def _from_scan(track: Record, work: Workspace, solution: Record) -> None:
-    """Candidates at every range, for any orbit."""
-    _forget(track, work.evidence)
-    solution.stage = Stage.REFINED.value
-    _start_fit(track, work)
-    scan_ranges(track, work)
-    _finish_fit(track, work, solution, fit_from_seeds(track, work))
-    work.noise.next_pass = 0
-    if work.evidence.found and not is_poor(work.evidence):
-        measure_shape(track, work)
-        probe_cost(track, work)
-        cover_valley(track, work)
-        if work.candidates.rival >= 0:
-            cover_rival(work, work.candidates.by_range[work.candidates.rival])
-        publish_orbit(track, work.fit, solution)
+def _from_scan(track: Record, work: Workspace, model: Bytes, solution: Record) -> None:
+    """Candidates at every range, for any orbit. The population is flat unless the model has kernels."""
+    budget, corrected, solution.stage = work.budget, solution.stage != Stage.ANCHOR.value, Stage.REFINED.value
+    if not budget.walking:
+        _forget(track, work)
+        _start_fit(track, work)
+        scan_ranges(track, work)
+        _finish_fit(track, work, solution, fit_from_seeds(track, work))
+        work.noise.next_pass = 0
+        if not work.evidence.found or is_poor(work.evidence):
+            return
+        if not (has_sky() and kernel_count(model) > 0):
+            _cover_flat(track, work, solution)
+            return
+        begin_walk(track, work)
+    if has_sky():
+        answered = weigh_by_population(track, work, model, corrected)
+        budget.walking = work.evidence.ran_out
+        if answered:
+            publish_orbit(track, work.fit, solution)
+            publish_residuals(work, solution)
+
+
+@compiled
+def _cover_flat(track: Record, work: Workspace, solution: Record) -> None:
+    measure_shape(track, work)
+    probe_cost(track, work)
+    cover_valley(track, work)
+    if work.candidates.rival >= 0:
+        cover_rival(work, work.candidates.by_range[work.candidates.rival])
+    publish_orbit(track, work.fit, solution)
 
 
 @compiled

@@ -62,6 +62,32 @@ SMOOTH_ROUGHNESS = 0.4  # of the roughness that white noise of the same size wou
 AS_LIKELY = 1.0  # of persistences that the data cannot tell apart, the largest is the safe one
 LARGEST_SLOW_SCALE = 3.0  # a slow error larger than this is a poor fit, not noise
 
+# ---- The population: the walk along the ridge ----
+
+WINDOW_SPACING = 2.2  # in their widths: the windows' sum then ripples by 3%
+STATE_WINDOW = 0.05  # of the radius and the circular speed, over which the kernels' coordinates are nearly linear
+RANGE_WINDOW = 0.15  # of the range, over which errors across the line of sight hardly grow
+RATE_WINDOW = 0.15  # of the circular speed: wider than in range, as the updates iterate and the rows are many
+RATE_WINDOW_TRAVEL = 0.12  # of the range, over half the arc: angles are linear in a range rate that small
+RATE_REACH_SIGMAS, RATE_REACH = 5.0, 1.6  # of a row of cells; the second, in circular speeds, is past escape
+MOST_RATES_EACH_WAY = 6
+WINDOW_GROWTH = 1.4  # from cell to cell; with more, the windows would not sum to one
+MOST_BEND = 2.0  # by which a step may miss the ridge: within one window it is then straight to a third of a sigma
+CELL_TURNS = 3  # of Gauss–Newton across the ridge, which is nearly linear
+RIDGE_COST = 60.0  # above the best fit: no kernel outweighs another by that much
+FASTEST = 2.6  # squared, in circular speeds: a seventh above escape
+MOST_CELLS = 1500  # which bounds the work
+
+# ---- The population: kernels and their mixture ----
+
+NEGLIGIBLE_LOG_WEIGHT = 11.0  # below the heaviest product: dozens of those would still weigh under `UNCOVERED_WEIGHT`
+KERNEL_TURNS = 4  # of the iterated update; each squares the error of the last
+SETTLED_WIDTHS = 0.2  # of a kernel: a curvature this small moves nothing
+RADIUS_MARGIN = 0.03  # of a limiting radius, by which a product's mean may pass it while its spread does not
+OUTSIDE_RADII_LOG_ODDS = 6.0  # against an orbit that strikes the Earth; finite, so that the data can still win
+UNCOVERED_WEIGHT = 4e-4  # of a mixand, that the region may leave out: under half of the wrong answers allowed
+WELL_INSIDE = 40.0  # leaves room under a chi-square of 60 for the other five dimensions
+
 # ---- Evidence ----
 
 SURELY_LINEAR = 5e-3  # a sigma, as a share of the range or of the circular speed, that needs no probing
@@ -84,5 +110,7 @@ MOST_UNCERTAIN = 0.15  # of the range or the circular speed: past it, the valley
 LEAST_RISE, MOST_RISE = 4.0 / 9.0, 60.0 / 9.0  # at a probe, over an ellipsoid's: within these, widening mends it
 USUAL_RISE = 14.0 / 9.0  # that needs no widening
 APART = 9.0  # an orbit this far out is not in the ellipsoid
+SEPARATE = 0.05  # of the range or the speed: a mode this far off is another orbit, not a neighbouring shell
+MOST_SEPARATE_WEIGHT = 0.1  # with more, the centre is too often not the object
 FOREIGN = 30.0  # under a regime model's prior: no member of its population is this far out
 MOST_SPREAD = 0.4  # of the radius: a predicted sigma this large wraps round the orbit

@@ -18,6 +18,7 @@ from onboard.estimator.thresholds import (
     MOST_OUTLIER_SHARE,
     MOST_RISE,
     MOST_RUN_SHARE,
+    MOST_SEPARATE_WEIGHT,
     MOST_SPREAD,
     MOST_UNCERTAIN,
     SHORTEST_RUN,
@@ -43,7 +44,7 @@ def verdict(evidence: Evidence) -> Status:
         doubt = Status.RANGE_UNOBSERVABLE
     elif not evidence.converged:
         return Status.NOT_CONVERGED
-    elif evidence.rival_distance >= APART:
+    elif evidence.rival_distance >= APART or evidence.separate_weight > MOST_SEPARATE_WEIGHT:
         doubt = Status.AMBIGUOUS
     elif not evidence.shape.escape_share < 1.0:
         doubt = Status.NOT_BOUND

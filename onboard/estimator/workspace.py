@@ -8,7 +8,7 @@ from typing import Annotated
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record, layout, layout_of, record_reader
-from onboard.estimator.records import Budget, Candidates, Correction, Evidence, Fit, Noise, Prior
+from onboard.estimator.records import Budget, Candidates, Correction, Evidence, Fit, Noise, Posterior, Prior, Walk
 from onboard.records import SETTINGS
 
 WHITENING_DEPTH = 4  # correlated noise is predicted from this many earlier points
@@ -34,6 +34,8 @@ class Workspace:
     noise: Noise
     budget: Budget
     candidates: Candidates
+    walk: Walk
+    posterior: Posterior
     correction: Correction
     evidence: Evidence
 

@@ -7,6 +7,7 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Floats, Record, record_reader
+from onboard.estimator.records import EVALUATION_UNITS, POINT_UNITS
 from onboard.estimator.solve import resume_from, solve
 from onboard.flight.bank import active_span
 from onboard.flight.blocks import block_at, copy_block
@@ -28,11 +29,9 @@ from onboard.flight.state import (
     workspace_of,
 )
 from onboard.flight.work import (
-    EVALUATION_UNITS,
     INTERIM_PATIENCE,
     MIXTURE_PATIENCE,
     MODEL_BYTES_PER_UNIT,
-    POINT_UNITS,
     REFINEMENT_PATIENCE,
     SEARCH_UNITS,
     SOLVE_UNITS,

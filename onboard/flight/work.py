@@ -19,7 +19,6 @@ SOLVE_UNITS = 100  # the anchor, and what follows a fit
 START_UNITS = 240  # each further range that a model starts its anchor from
 SEARCH_UNITS = 150  # the scan over range, and the probes of the ellipsoid
 MIXTURE_PIECE_UNITS = 1000
-EVALUATION_UNITS, POINT_UNITS = 15, 1  # an evaluation of the residuals costs the first, and the second for each point
 
 LEAST_FREE_UNITS = 1000  # that a budget must leave after the scrub
 

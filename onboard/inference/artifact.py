@@ -9,7 +9,7 @@ from enum import IntEnum
 from onboard.compiler.memory import layout, record_reader
 
 MAGIC = int.from_bytes(b"SARC", "little")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. A model that format 1 can hold is written in that, which every release reads.
 CHECKSUM_START = 16  # the checksum covers all that follows its own field
 MAX_BYTES = 1 << 28
 MAX_FEATURES = 8192
@@ -22,6 +22,13 @@ class InputMap(IntEnum):
     TRACK = 0  # features of a track's anchor orbit; the section is a `onboard.inference.training_range.TRACK_INPUT`
     ANGLE_PAIRS = 1  # the features are given as they are
     BAG_OF_ROWS = 2  # the mean embedding of rows of measurements
+
+
+class FeatureSet(IntEnum):
+    """What a model's features mean. A feature never changes: a changed one makes a new set, which has a new number."""
+
+    FIRST = 1  # of every format 1 file, whatever its input map
+    SKY = 2  # a track's, taken of the posterior under the population's kernels
 
 
 class Kernel(IntEnum):

@@ -4,6 +4,7 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes
 from onboard.inference.artifact import CHECKSUM_START, HEADER_BYTES, MAGIC, Section, header_at
 from onboard.inference.loader import LoadStatus, validate, validate_contents, validate_header
+from onboard.inference.sky_layout import double_bytes
 from onboard.maths.crc import crc32
 
 _WORD_BYTES = 4  # of each field of the header; the first, the magic, is text and stays
@@ -25,10 +26,11 @@ def adopt(model: Bytes) -> LoadStatus:
 
     _turn(model, CHECKSUM_START, HEADER_BYTES, _WORD_BYTES)
     for section in range(Section.DESCRIPTION.value):
-        is_real = section == Section.ATOMS or section == Section.COEFFICIENTS or section == Section.VARIANCE
         start = max(header.section_offset[section] + 0, HEADER_BYTES)  # the sizes have not been checked yet
         stop = min(start + header.section_bytes[section], len(model))
-        _turn(model, start, stop, 4 if is_real and header.real_bytes == 4 else 8)
+        middle = min(start + double_bytes(header, section), stop)
+        _turn(model, start, middle, 8)
+        _turn(model, middle, stop, 4)
     header.checksum = crc32(model, CHECKSUM_START, len(model))  # so that it can be adopted again
     return validate_contents(model)
 

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Floats, Record, doubles_at, singles_at
+from onboard.compiler.parts import has_sky
 from onboard.inference.artifact import (
     CHECKSUM_START,
     FORMAT_VERSION,
@@ -16,6 +17,7 @@ from onboard.inference.artifact import (
     MAX_FEATURES,
     MAX_OUTPUTS,
     SECTION_COUNT,
+    FeatureSet,
     InputMap,
     Kernel,
     OutputMap,
@@ -24,6 +26,15 @@ from onboard.inference.artifact import (
 )
 from onboard.inference.bag_layout import bag_input_is_valid
 from onboard.inference.gaussian_process import process_is_valid
+from onboard.inference.sky_layout import (
+    KERNEL_BYTES,
+    MAX_KERNELS,
+    SKY_INPUT_BYTES,
+    double_bytes,
+    feature_set,
+    kernel_count,
+    kernels_are_valid,
+)
 from onboard.inference.training_range import (
     CORRECTION_COUNT,
     FEATURE_COUNT,
@@ -92,14 +103,13 @@ def validate_contents(model: Bytes) -> LoadStatus:
         return LoadStatus.UNKNOWN_KIND
     if not (_sections_fit(header) and _counts_agree(header)):
         return LoadStatus.BAD_SIZE
+    if header.version > 1 and not (has_sky() and feature_set(model) == FeatureSet.SKY.value):
+        return LoadStatus.UNKNOWN_KIND
     for section in range(Section.DESCRIPTION.value):
         offset, size = header.section_offset[section], header.section_bytes[section]
-        real = section == Section.ATOMS.value or section == Section.COEFFICIENTS.value
-        if header.real_bytes == 4 and (real or section == Section.VARIANCE.value):
-            sound = size % 4 == 0 and _all_moderate(singles_at(model, offset, size // 4))
-        else:
-            sound = size % 8 == 0 and _all_moderate(doubles_at(model, offset, size // 8))
-        if not sound:
+        wide = double_bytes(header, section)
+        sound = wide % 8 == 0 and size % 4 == 0 and _all_moderate(doubles_at(model, offset, wide // 8))
+        if not (sound and _all_moderate(singles_at(model, offset + wide, (size - wide) // 4))):
             return LoadStatus.BAD_VALUE
     return _validate_maps(model)
 
@@ -145,14 +155,16 @@ def _all_moderate(values: Floats) -> bool:
 def _validate_maps(model: Bytes) -> LoadStatus:
     header = header_at(model, 0)
     if header.input_map == InputMap.TRACK.value:
+        kernels = kernel_count(model) if header.version > 1 else 0
+        input_bytes = SKY_INPUT_BYTES + KERNEL_BYTES * min(max(kernels, 1), MAX_KERNELS)
         if (
-            header.section_bytes[Section.INPUT.value] != TRACK_INPUT_BYTES
+            header.section_bytes[Section.INPUT.value] != (input_bytes if header.version > 1 else TRACK_INPUT_BYTES)
             or header.expansion_count != 1
             or header.feature_count != FEATURE_COUNT
             or header.output_count != CORRECTION_COUNT
         ):
             return LoadStatus.BAD_SIZE
-        if not track_input_is_valid(track_input(model)):
+        if not (track_input_is_valid(track_input(model), kernels > 0) and kernels_are_valid(model)):
             return LoadStatus.BAD_VALUE
     if header.input_map == InputMap.BAG_OF_ROWS.value and not bag_input_is_valid(model):
         return LoadStatus.BAD_SIZE

@@ -9,6 +9,7 @@ CORRECTION_COUNT = 5
 MAX_STARTS = 8
 
 TRACK_INPUT = layout(
+    # A sky model has no embedding and no anchor, and zeros down to the training range.
     # The embedding takes each sample's range as that to this sphere, or the least range if that is more.
     ("nominal_radius_km", "f8"),
     ("least_range_km", "f8"),
@@ -44,15 +45,20 @@ def track_input(model: Bytes) -> Record:
 
 
 @compiled
-def track_input_is_valid(given: Record) -> bool:
+def track_input_is_valid(given: Record, for_sky: bool) -> bool:
     """For a section already known to be finite."""
-    valid = given.nominal_radius_km >= 0.0 and given.least_range_km > 0.0 and 1.0 <= given.start_count <= MAX_STARTS
-    for scale in given.start_scales:
-        valid &= scale > 0.0
-    valid &= given.radius_over_axis[1] > 0.0 and 0.0 <= given.range_km[0] <= given.range_km[1]
-    valid &= given.radial_speed_km_s[1] > 0.0 and given.inverse_axis_per_km[1] > 0.0
+    valid = 0.0 <= given.range_km[0] <= given.range_km[1]
+    valid &= given.least_range_km == 0.0 and given.start_count == 0.0 if for_sky else _anchor_is_valid(given)
     valid &= 0.0 <= given.duration_s[0] <= given.duration_s[1] and 0.0 <= given.sigma_rad[0] <= given.sigma_rad[1]
     valid &= 0.0 <= given.observer_radius_km[0] <= given.observer_radius_km[1]
     valid &= 0.0 < given.semi_major_axis_km[0] <= given.semi_major_axis_km[1]
     valid &= 0.0 <= given.eccentricity[0] <= given.eccentricity[1]
     return valid and 0.0 <= given.inclination_rad[0] <= given.inclination_rad[1]
+
+
+@compiled
+def _anchor_is_valid(given: Record) -> bool:
+    valid = given.nominal_radius_km >= 0.0 and given.least_range_km > 0.0 and 1.0 <= given.start_count <= MAX_STARTS
+    for scale in given.start_scales:
+        valid &= scale > 0.0
+    return valid and min(given.radius_over_axis[1], given.radial_speed_km_s[1], given.inverse_axis_per_km[1]) > 0.0

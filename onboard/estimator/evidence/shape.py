@@ -6,7 +6,7 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.records import Fit, Shape
-from onboard.estimator.refinement.normal import line_of_sight, range_of, range_sigma_km
+from onboard.estimator.refinement.normal import range_of, range_sigma_km, rate_sigma_km_s
 from onboard.estimator.refinement.residuals import evaluate
 from onboard.estimator.refinement.search import is_admissible
 from onboard.estimator.thresholds import BESIDE, MOST_UNCERTAIN, NEIGHBOURHOOD, PROBE_SIGMAS, SURELY_LINEAR
@@ -30,17 +30,22 @@ def measure_shape(track: Record, work: Workspace) -> None:
     fit, shape = work.fit, work.evidence.shape
     position, velocity = position_of(fit.state), velocity_of(fit.state)
     circular = math.sqrt(MU_KM3_S2 / norm(position))
-    rate_sigma = dot(velocity_of(fit.weak[1]), line_of_sight(work))
-    shape.range_share = range_sigma_km(work) / range_of(work)
-    shape.speed_share = math.hypot(rate_sigma, norm(velocity_of(fit.weak[0]))) / circular
-    if 3.0 * range_of(work) < BESIDE * work.settings.position_sigma_km:
-        shape.range_share = math.inf  # this is the observer's own orbit
+    shape.range_share, shape.speed_share = spread_shares(work)
     shape.force_widening = _widening_for_forces(track, work)
     shape.escape_share = 0.5 * dot(velocity, velocity) / circular**2
     shape.admissible = is_admissible(work.settings, position, velocity)
     for probe in range(4):
         _step_aside(fit, probe, 1.0)
         shape.admissible |= is_admissible(work.settings, position_of(fit.trial), velocity_of(fit.trial))
+
+
+@compiled
+def spread_shares(work: Workspace) -> tuple[float, float]:
+    """The sigma of the range over the range, and that of the speed over the circular speed."""
+    speed_sigma = math.hypot(rate_sigma_km_s(work), norm(velocity_of(work.fit.weak[0])))
+    is_observer = 3.0 * range_of(work) < BESIDE * work.settings.position_sigma_km  # its own orbit fits any angles
+    range_share = math.inf if is_observer else range_sigma_km(work) / range_of(work)
+    return range_share, speed_sigma * math.sqrt(norm(position_of(work.fit.state)) / MU_KM3_S2)
 
 
 @compiled

@@ -120,9 +120,20 @@ def range_sigma_km(work: Workspace) -> float:
 
 
 @compiled
+def rate_sigma_km_s(work: Workspace) -> float:
+    """Of the range rate at a fixed range."""
+    return dot(velocity_of(work.fit.weak[1]), line_of_sight(work))
+
+
+@compiled
 def find_covariance(work: Workspace) -> None:
     """From the undamped factor: the covariance, and its two weak directions."""
     invert(work.fit.factor, work.fit.covariance, 6)
+    find_weak_directions(work)
+
+
+@compiled
+def find_weak_directions(work: Workspace) -> None:
     sight = line_of_sight(work)
     by_range, by_rate = work.fit.weak[0], work.fit.weak[1]
     for row in range(6):

@@ -101,6 +101,8 @@ def _measure(track: Record, work: Workspace, row: Record, point: Record) -> None
     if work.prior.weight[Belief.VOLUME.value] == 0.0:  # with no model, the range that it started from may be far out
         nearest_km = min(nearest_km, BESIDE * work.settings.position_sigma_km)
     clear = inverse_square * nearest_km**2 < 1.0
+    if work.noise.blur_range_km > 0.0:
+        clear, nearest_km = False, work.noise.blur_range_km
     position_variance = noise_km2 * (inverse_square if clear else 1.0 / nearest_km**2)
     inverse_variance = 1.0 / (1.0 / point.weight + position_variance + model_variance)
     per_sigma, per_range = math.sqrt(inverse_variance), math.sqrt(inverse_square)

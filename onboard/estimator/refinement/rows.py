@@ -40,7 +40,7 @@ def lay_out_rows(track: Record, work: Workspace) -> None:
         velocity = row_at(work, index).observer_velocity
         velocity[0], velocity[1], velocity[2] = _observer_velocity(track, work, index)
     work.noise.scale[0] = work.noise.scale[1] = 1.0
-    work.fit.window_s, work.noise.persistence = 1e300, 0.0
+    work.fit.window_s, work.noise.persistence, work.noise.blur_range_km = 1e300, 0.0, 0.0
     work.noise.correlated = noise_is_correlated(work.settings)
 
 

@@ -139,7 +139,7 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
             first_window_s = 1e300
 
     best, work.candidates.rival = _best_and_rival(work, roots)
-    work.fit.window_s = 1e300
+    work.candidates.best, work.fit.window_s = best, 1e300
     if roots[best, ROOT_COST] == math.inf:
         work.fit.cost = math.inf
         return False

@@ -8,6 +8,7 @@ from ground.evaluation.scoring import matching_settings
 from ground.export.library.entries import ENTRIES
 from ground.simulation import load_scenario, simulate
 from onboard import Stage, load_model
+from onboard.estimator.records import EVALUATION_UNITS, POINT_UNITS
 from onboard.flight import work
 from tools.library import footprint as budget
 
@@ -64,6 +65,6 @@ def test_no_solve_passes_its_counted_work_by_more_than_a_cycle_has_to_spare(boar
     settings = matching_settings(simulation.scenario)
     solved = board.solve(simulation.arcs, bytes(load_model(model)) if model else b"", Stage.REFINED, settings)
     points = np.minimum(np.diff(simulation.arcs.bounds), settings.store_capacity)
-    units = solved.solutions["iterations"] * (work.EVALUATION_UNITS + work.POINT_UNITS * points)
+    units = solved.solutions["iterations"] * (EVALUATION_UNITS + POINT_UNITS * points)
     uncounted = solved.solves["instructions"] - 1000 * (units + work.SOLVE_UNITS + work.SEARCH_UNITS)
     assert uncounted.max() <= budget.CYCLE_BUDGET_INSTRUCTIONS - 1000 * FlightConfig().work_per_cycle

@@ -1,0 +1,116 @@
+"""A posterior in fixed memory: any number of weighted Gaussians stream in, and the most alike merge (Runnalls 2007)."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.compiler.memory import Floats
+from onboard.estimator.records import MAX_MODES, Posterior
+from onboard.estimator.transport import force_errors
+from onboard.maths.linear import copy_six
+from onboard.maths.vectors import Vector, dot, norm, position_of, vector, velocity_of
+
+RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, LOG_AREA = range(5)  # of `Posterior.summaries`
+
+
+@compiled
+def clear_posterior(posterior: Posterior) -> None:
+    posterior.count, posterior.log_scale = 0, -1e300
+
+
+@compiled
+def add_mixand(posterior: Posterior, log_weight: float, state: Floats, covariance: Floats) -> None:
+    if log_weight > posterior.log_scale:
+        shrink = math.exp(max(posterior.log_scale - log_weight, -300.0))
+        for index in range(posterior.count):
+            posterior.weights[index] *= shrink
+        posterior.log_scale = log_weight
+    if posterior.count == MAX_MODES:
+        merge_likest(posterior)
+    index, cell = posterior.count, 0
+    posterior.weights[index], posterior.count = math.exp(log_weight - posterior.log_scale), index + 1
+    copy_six(posterior.states[index], state)
+    for row in range(6):
+        for column in range(row + 1):
+            posterior.triangles[index, cell] = covariance[row, column]
+            cell += 1
+    _summarise(posterior, index)
+
+
+@compiled
+def merge_likest(posterior: Posterior) -> None:
+    """One mixand fewer. Angles fix the rest of the state, so what a merge loses is judged in range and range rate."""
+    least, kept, gone = math.inf, 0, 1
+    for second in range(1, posterior.count):
+        for first in range(second):
+            loss = _merging_loss(posterior, first, second)
+            if loss < least:
+                least, kept, gone = loss, first, second
+    weights, states, triangles, last = posterior.weights, posterior.states, posterior.triangles, posterior.count - 1
+    weights[kept] += weights[gone]
+    share, cell = weights[gone] / weights[kept], 0
+    for row in range(6):
+        for column in range(row + 1):
+            apart = (states[gone, row] - states[kept, row]) * (states[gone, column] - states[kept, column])
+            triangles[kept, cell] += share * (triangles[gone, cell] - triangles[kept, cell] + (1.0 - share) * apart)
+            triangles[gone, cell] = triangles[last, cell]
+            cell += 1
+    for row in range(6):
+        states[kept, row] += share * (states[gone, row] - states[kept, row])
+        states[gone, row] = states[last, row]
+    weights[gone], posterior.count = weights[last], last
+    _summarise(posterior, kept)
+    _summarise(posterior, gone)
+
+
+@compiled
+def _merging_loss(posterior: Posterior, first: int, second: int) -> float:
+    """Light mixands count for more than their weight, since they set how far the region reaches."""
+    a, b = posterior.summaries[first], posterior.summaries[second]
+    weight_a, weight_b = math.sqrt(posterior.weights[first]), math.sqrt(posterior.weights[second])
+    share, area = weight_b / (weight_a + weight_b), 1.0
+    for mean in range(RANGE, RATE + 1, RATE - RANGE):
+        apart = (1.0 - share) * (a[mean] - b[mean]) ** 2
+        area *= (1.0 - share) * a[mean + 1] + share * (b[mean + 1] + apart)
+    return (weight_a + weight_b) * math.log(area) - weight_a * a[LOG_AREA] - weight_b * b[LOG_AREA]
+
+
+@compiled
+def _summarise(posterior: Posterior, index: int) -> None:
+    sight, triangle, summary = vector(posterior.sight), posterior.triangles[index], posterior.summaries[index]
+    summary[RANGE] = dot(position_of(posterior.states[index]), sight)
+    summary[RATE] = dot(velocity_of(posterior.states[index]), sight)
+    range_variance, rate_variance = _variance_along(triangle, 0, sight), _variance_along(triangle, 3, sight)
+    summary[RANGE_VARIANCE], summary[RATE_VARIANCE] = range_variance, rate_variance
+    summary[LOG_AREA] = math.log(range_variance * rate_variance)
+
+
+@compiled
+def _variance_along(triangle: Floats, first: int, sight: Vector) -> float:
+    """Of the position (`first` 0) or the velocity (3)."""
+    x, y, z = sight
+    top = first * (first + 3) // 2
+    middle, bottom = top + first + 1, top + 2 * first + 3
+    across = x * y * triangle[middle] + x * z * triangle[bottom] + y * z * triangle[bottom + 1]
+    return max(
+        x * x * triangle[top] + y * y * triangle[middle + 1] + z * z * triangle[bottom + 2] + 2.0 * across, 1e-30
+    )
+
+
+@compiled
+def unpack_covariance(posterior: Posterior, index: int, covariance: Floats) -> None:
+    cell = 0
+    for row in range(6):
+        for column in range(row + 1):
+            covariance[row, column] = covariance[column, row] = posterior.triangles[index, cell]
+            cell += 1
+
+
+@compiled
+def publish_covariance(posterior: Posterior, index: int, covariance: Floats) -> None:
+    """A mixand's, with what the solution's also has for the forces that the dynamics leave out."""
+    unpack_covariance(posterior, index, covariance)
+    position_error, speed_error = force_errors(norm(position_of(posterior.states[index])), posterior.half_span_s)
+    for row in range(6):
+        for column in range(6):
+            covariance[row, column] *= posterior.force_widening**2
+        covariance[row, row] += (position_error if row < 3 else speed_error) ** 2

@@ -1,0 +1,92 @@
+"""One orbit and one ellipsoid for a posterior of several modes, and the evidence of how well they stand for it."""
+
+import math
+
+from onboard.compiler.jit import compiled
+from onboard.estimator.population.mixands import RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, unpack_covariance
+from onboard.estimator.refinement.normal import find_weak_directions, range_of
+from onboard.estimator.thresholds import APART, SEPARATE, UNCOVERED_WEIGHT, WELL_INSIDE
+from onboard.estimator.workspace import Workspace
+from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six, solve_lower
+from onboard.maths.vectors import dot, position_of, vector, velocity_of
+
+_CENTRE_TURNS = 8
+
+
+@compiled
+def match_moments(work: Workspace) -> None:
+    """Leave in `work.fit` the posterior's centre, and its second moments about that.
+
+    The centre is near the median in range. The mean would follow a light mode far away, and lie where no orbit does.
+    """
+    fit, posterior = work.fit, work.posterior
+    weights, summaries, sight, total, heaviest = posterior.weights, posterior.summaries, vector(posterior.sight), 0.0, 0
+    for index in range(posterior.count):
+        total, heaviest = total + weights[index], index if weights[index] > weights[heaviest] else heaviest
+    for index in range(posterior.count):
+        weights[index] /= total
+    copy_six(fit.state, posterior.states[heaviest])
+    for _ in range(_CENTRE_TURNS):  # Weiszfeld's iteration
+        centre_km, total = dot(position_of(fit.state), sight), 0.0
+        for index in range(posterior.count):
+            distance2 = (summaries[index, RANGE] - centre_km) ** 2 + summaries[index, RANGE_VARIANCE]
+            pull = weights[index] / math.sqrt(distance2)
+            total += pull
+            for row in range(6):
+                fit.state[row] += (posterior.states[index, row] - fit.state[row]) * (pull / max(total, 1e-300))
+    fit.covariance[:] = 0.0
+    for index in range(posterior.count):
+        _offset(work, index)
+        unpack_covariance(posterior, index, fit.factor)
+        for row in range(6):
+            for column in range(6):
+                moment = fit.factor[row, column] + fit.step[row] * fit.step[column]
+                fit.covariance[row, column] += weights[index] * moment
+    find_weak_directions(work)
+
+
+@compiled
+def cover_tails(work: Workspace) -> None:
+    """Stretch the ellipsoid until all but a negligible part of every mixand is well inside it."""
+    fit, posterior, factored = work.fit, work.posterior, False
+    root = fit.gram  # of the ellipsoid
+    for index in range(posterior.count):
+        unpack_covariance(posterior, index, fit.factor)
+        if not (posterior.weights[index] > UNCOVERED_WEIGHT and cholesky(fit.factor, 6)):
+            continue
+        reach = math.sqrt(2.0 * math.log(posterior.weights[index] / UNCOVERED_WEIGHT))
+        for probe in range(12):  # both ends of each of the mixand's axes
+            if not factored:
+                for row in range(6):
+                    copy_six(root[row], fit.covariance[row])
+                factored = cholesky(root, 6)
+            _offset(work, index)
+            for row in range(probe // 2, 6):
+                fit.step[row] += (reach if probe % 2 else -reach) * fit.factor[row, probe // 2]
+            copy_six(fit.trial, fit.step)
+            solve_lower(root, fit.trial, 6)
+            distance = dot_six(fit.trial, fit.trial)
+            if factored and distance > WELL_INSIDE:
+                add_outer(fit.covariance, fit.step, fit.step, 1.0 / WELL_INSIDE - 1.0 / distance)
+                factored = False
+    find_weak_directions(work)
+
+
+@compiled
+def separate_weight(work: Workspace) -> float:
+    """The weight of the mixands that are another orbit altogether, and no tail of the centre's."""
+    posterior, sight, weight = work.posterior, vector(work.posterior.sight), 0.0
+    centre_km, centre_km_s = dot(position_of(work.fit.state), sight), dot(velocity_of(work.fit.state), sight)
+    range_km, speed2 = range_of(work), dot(velocity_of(work.fit.state), velocity_of(work.fit.state))
+    for index in range(posterior.count):
+        summary = posterior.summaries[index]
+        in_range = (summary[RANGE] - centre_km) ** 2 / (APART * summary[RANGE_VARIANCE] + (SEPARATE * range_km) ** 2)
+        in_rate = (summary[RATE] - centre_km_s) ** 2 / (APART * summary[RATE_VARIANCE] + SEPARATE**2 * speed2)
+        weight += posterior.weights[index] if max(in_range, in_rate) > 1.0 else 0.0
+    return weight
+
+
+@compiled
+def _offset(work: Workspace, index: int) -> None:
+    for row in range(6):
+        work.fit.step[row] = work.posterior.states[index, row] - work.fit.state[row]
