@@ -41,7 +41,7 @@ def command(
     truth = truth or output.parent / f"{output.stem}-truth.csv"
     if Path(scenario).is_file() and Path(scenario).resolve() in (output.resolve(), truth.resolve()):
         raise InputError("is the scenario itself. Write the results to other files.", scenario)
-    check_results([truth], own_header=TRUTH_COLUMNS)
+    check_results([truth], [catalogue, magnitudes], own_header=TRUTH_COLUMNS)
     if _radio.is_scenario(scenario):
         _radio.refuse_given({"--duration": duration, "--observers": observers, "--cluster": cluster})
         _radio.refuse_given(
@@ -49,7 +49,7 @@ def command(
         )
         _radio.simulate(scenario, output, truth, seed, as_json)
         return
-    check_results([output], own_header=f"{OBSERVATION_COLUMNS}(,sigma_arcsec)?")
+    check_results([output], [catalogue, magnitudes], own_header=f"{OBSERVATION_COLUMNS}(,sigma_arcsec)?")
     loaded = _scenario.load(scenario, catalogue, magnitudes, limiting_magnitude).narrowed(duration, observers)
     with console.progress_bar() as progress:
         samples = write_simulation(loaded, arcs, seed, output, truth, Workers(cores, cluster), progress)

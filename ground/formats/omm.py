@@ -1,6 +1,5 @@
 """CCSDS orbit mean-elements messages of SGP4 elements, as JSON, CSV, XML or KVN."""
 
-import csv
 import json
 import math
 import re
@@ -14,8 +13,7 @@ from sgp4.api import WGS72, Satrec
 from ground import timescales
 from ground.errors import InputError
 from ground.formats import ndm
-from ground.formats.magnitudes import BLANKS
-from ground.formats.text import MAX_LINE_BYTES, TextFile
+from ground.formats.text import BLANKS, MAX_LINE_BYTES, TextFile, split_cells
 from ground.formats.tle import ElementSet, catalogue_number, launch_name
 from ground.timetext import AmbiguousDateError, parse_times
 
@@ -42,7 +40,7 @@ _KEYWORDS = {
     for keyword in (*_LIMITS, *_SETTINGS, "EPOCH", "NORAD_CAT_ID", "OBJECT_NAME", "OBJECT_ID", "DECAY_DATE")
 }
 _TELLTALE = re.compile(rb"RA.?OF.?ASC.?NODE", re.IGNORECASE)
-_NOT_BLANK = re.compile(r"\S")
+_JSON_START = re.compile(r'(?:^|(?<=[\]}]))[ \t]*(?=[\[{]\s*[\[{"\]])', re.MULTILINE)
 _HEAD_BYTES = 1 << 16
 _LONGEST_TIME = 64
 _SGP4_EPOCH_MJD = 33281  # 1949-12-31
@@ -144,7 +142,7 @@ def _number(record: Record, keyword: str, low: float, high: float) -> float:
 
 def _records(file: TextFile) -> Iterator[tuple[int | None, Record]]:
     """Each element set's keywords that have a value, after the line where it starts."""
-    if re.match(rb"\s*[\[{]\s*[\[{\"\]]", file.content):
+    if not ndm.is_xml(file) and _JSON_START.search(file.content[:_HEAD_BYTES].decode(errors="ignore")):
         return _json_records(file)
     if ndm.is_xml(file) or re.search(rb"(?im)^\s*MEAN_MOTION\s*=", file.content[:_HEAD_BYTES]):
         return _message_records(file)
@@ -164,7 +162,7 @@ def _record(pairs: Iterable[tuple[str | None, object]]) -> Record:
 
 
 def _json_records(file: TextFile) -> Iterator[tuple[None, Record]]:
-    """One object, a list of them, lists within a wrapper, or several of these in a row."""
+    """One object, a list of them, lists within a wrapper, or several of these, among lines of other text."""
     found: list[Record] = []
 
     def keep(pairs: list[tuple[str, object]]) -> None:
@@ -173,9 +171,9 @@ def _json_records(file: TextFile) -> Iterator[tuple[None, Record]]:
             found.append(record)
 
     decoder, text, place = json.JSONDecoder(object_pairs_hook=keep), file.content.decode(), 0
-    while start := _NOT_BLANK.search(text, place):
+    while start := _JSON_START.search(text, place):
         try:
-            place = decoder.raw_decode(text, start.start())[1]
+            place = decoder.raw_decode(text, start.end())[1]
         except (ValueError, RecursionError) as error:
             message = f"the JSON is broken ({getattr(error, 'msg', error)}). Check that the file is whole."
             raise file.refuse(message, getattr(error, "lineno", None)) from None
@@ -203,17 +201,12 @@ def _table_records(file: TextFile) -> Iterator[tuple[int, Record]]:
             raise file.line_too_long(line)
         if _TELLTALE.search(text.encode()):  # the headings, which come again where files were joined
             separator = max(",;\t|", key=text.count)
-            keywords = [_keyword(cell) for cell in _cells(text.lstrip("# "), separator)]
+            keywords = [_keyword(cell) for cell in split_cells(text.lstrip("# "), separator)]
         elif keywords and not text.startswith("#"):
-            cells = _cells(text, separator)
-            record = _record(zip(keywords, cells, strict=False))
+            cells = split_cells(text, separator)
+            whole = cells if len(cells) >= len(keywords) else cells[:-1]  # a short row's last number may be cut short
+            record = _record(zip(keywords, whole, strict=False))
             if any(cell.strip() for cell in cells[len(keywords) :]):
                 raise file.refuse(f"this row has more cells than headings. Quote names that hold {separator!r}.", line)
             if len(record) > 1:  # not a blank row or a footnote
                 yield line, record
-
-
-def _cells(text: str, separator: str) -> list[str]:
-    return (
-        next(csv.reader([text], delimiter=separator, skipinitialspace=True)) if '"' in text else text.split(separator)
-    )

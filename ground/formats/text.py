@@ -1,6 +1,7 @@
 """The one place where users' text files are opened: limits, compression, encodings and line ends."""
 
 import codecs
+import csv
 import gzip
 import io
 import itertools
@@ -18,6 +19,7 @@ __all__ = ["MAX_FILE_BYTES", "MAX_LINE_BYTES", "TextFile", "read_text"]
 MAX_FILE_BYTES = 4 << 30
 MAX_LINE_BYTES = 1 << 16
 STANDARD_INPUT = "standard input"  # as a file's name
+BLANKS = ("", "-", "na", "n/a", "nan", "null", "none")  # in lower case, cells that hold no value
 
 _BLOCK_BYTES = 1 << 24
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -106,6 +108,13 @@ def decode(raw: bytes, name: str) -> TextFile:
             raise InputError("this is not a text file. Give a table, a TDM or IOD lines.", name)
         raw = raw.replace(b"\0", b" ")
     return TextFile(name, raw, assumed)
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """One line of a simple table, with its quotes taken off."""
+    if '"' not in line:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:

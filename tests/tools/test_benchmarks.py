@@ -3,7 +3,7 @@ import pytest
 
 from ground.evaluation import cramer_rao
 from ground.simulation import load_scenario, simulate
-from tools.benchmarks import scipy_peer
+from tools.benchmarks import scipy_peer, simulator
 from tools.benchmarks.assembly import Instructions, count_instructions
 from tools.benchmarks.peer_input import peer_arcs
 from tools.markdown import publish, table
@@ -35,3 +35,9 @@ def test_a_table_replaces_only_its_own_place_in_a_page(tmp_path):
     assert page.read_text() == f"Intro\n<!-- times -->\n\n| a |\n| --- |\n| 1 |\n\n<!-- end -->\n{other}"
     with pytest.raises(SystemExit, match="one place"):
         publish("absent", "", page)
+
+
+def test_the_simulators_table_shares_the_passes_among_the_regimes():
+    name, objects, _, _, _, *shares = simulator.speed_table(None, None, 5).splitlines()[-1].strip("| ").split(" | ")
+    assert (name, objects) == ("generated", f"{len(load_scenario('sky').catalogue):,}")
+    assert sum(int(share.rstrip("%")) for share in shares) == 100

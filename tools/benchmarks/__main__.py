@@ -3,6 +3,7 @@
 python -m tools.benchmarks                                # speed, then assembly; wants an idle machine
 python -m tools.benchmarks speed --page docs/benchmarks.md    # and put the tables into the manual
 python -m tools.benchmarks training                       # only when named, because it is slow
+python -m tools.benchmarks simulator --catalogue FILE     # only when named; the catalogue is optional
 """
 
 import argparse
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from ground import console
 from ground.simulation import load_scenario, simulate
-from tools.benchmarks import assembly, command_line, orbits, orekit_peer, steps, training
+from tools.benchmarks import assembly, command_line, orbits, orekit_peer, simulator, steps, training
 from tools.benchmarks.gpr import time_gpr
 from tools.benchmarks.orbits import LEARNED, NO_MODEL, OREKIT, REFINED, SCIPY, Result
 from tools.benchmarks.peer_input import peer_arcs
@@ -116,9 +117,11 @@ def training_growth(page: Path | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", nargs="?", choices=("speed", "assembly", "training"))
+    parser.add_argument("part", nargs="?", choices=("speed", "assembly", "training", "simulator"))
     parser.add_argument("--arcs", type=int, default=100, help="of each kind, for the peers")
     parser.add_argument("--page", type=Path, help="a Markdown file whose marked tables are replaced")
+    parser.add_argument("--catalogue", type=Path, help="of real objects, for the simulator")
+    parser.add_argument("--magnitudes", type=Path, help="of that catalogue's objects")
     options = parser.parse_args()
     if options.part in (None, "speed"):
         speed(options.arcs, options.page)
@@ -126,6 +129,9 @@ def main() -> None:
         vector_instructions(options.page)
     if options.part == "training":
         training_growth(options.page)
+    if options.part == "simulator":
+        console.note("Simulating ...")
+        publish("simulator", simulator.speed_table(options.catalogue, options.magnitudes), options.page)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import gc
+import re
 import tracemalloc
 from pathlib import Path
 
@@ -6,9 +7,11 @@ import numpy as np
 import pytest
 
 from ground.errors import InputError
-from ground.evaluation import Campaign, checkpoint, evaluate
+from ground.evaluation import Campaign, checkpoint, evaluate, exact_posterior
+from ground.evaluation.campaign import CAMPAIGN_STREAM
+from ground.evaluation.scoring import solve_simulation
 from ground.evaluation.tally import score, tally
-from ground.simulation import load_scenario, simulator
+from ground.simulation import Regime, load_scenario, regime, simulator
 from onboard import SOLUTION, Status
 
 SCENARIO = load_scenario("geo").narrowed((40, 100), (2, 3))
@@ -96,3 +99,34 @@ def test_the_command_groups_every_arc_by_length_and_geometry(shortarc):
 def test_the_command_prints_a_table_and_refuses_a_stage_without_a_model(shortarc):
     assert "of those, wrong" in shortarc("evaluate", "none", "geo", "--arcs", 3).out
     assert shortarc("evaluate", "none", "geo", "--stage", "learned").code == 2
+
+
+def test_the_median_of_all_counts_an_unanswered_arc_as_the_worst():
+    solutions = np.zeros(1000, SOLUTION)
+    solutions["state"][:, 0], solutions["covariance"] = np.arange(1000), np.eye(6)
+    for unanswered, median_km in ((200, 700), (501, np.inf)):
+        solutions["state"][:unanswered], solutions["status"][:unanswered] = np.nan, Status.AMBIGUOUS
+        result = score(tally(solutions, np.zeros((1000, 6)), solutions["covariance"]), "all", (0, 1))
+        assert result.median_of_all_km == pytest.approx(median_km, rel=0.01)
+
+
+def test_natural_passes_are_scored_by_regime_and_resume(shortarc, tmp_path):
+    campaign = Campaign(None, load_scenario("sky").narrowed((3, 150)), 300)
+    passes = simulator.simulate(campaign.scenario, campaign.arcs, CAMPAIGN_STREAM)
+    errors_km = np.linalg.norm(
+        (solve_simulation(passes, None, campaign.stage)["state"] - passes.state_middle)[:, :3], axis=1
+    )
+    command = "evaluate", "none", "sky", "--arcs", 300, "--duration", 3, 150, "--checkpoint", tmp_path / "progress.json"
+    *groups, whole = shortarc(*command, "--json").records
+    rows = {group["regime"]: group for group in groups if group["regime"]}
+    assert (whole["arcs"], whole["regime"], len(rows)) == (300, None, 4)
+    for kind in Regime:
+        row, own_km = rows[kind.name.lower()], errors_km[regime(passes.state_middle) == kind]
+        assert row["arcs"] == len(own_km)
+        low_km, high_km = (np.quantile(np.nan_to_num(own_km, nan=1e9), 0.5, method=way) for way in ("lower", "higher"))
+        assert low_km / 1.06 < row["median_of_all_km"] < high_km * 1.06
+    resumed = shortarc(*command)
+    assert "resumed after 300 arcs" in resumed.err
+    assert re.search(rf"geostationary +{rows['geostationary']['arcs']} ", resumed.out)
+    with pytest.raises(InputError, match="a catalogue has no density"):
+        exact_posterior(passes)
