@@ -18,17 +18,31 @@ WRONG_CHI_SQUARE = 60.0
 SCORED_PASS_S = 20.0
 _SAME_OBJECT_RAD = 3600 * ARCSEC  # a track may end on a glitch. A wrong match can only make an orbit wrong
 _PASS_MARGIN_S = 15.0  # a track may end on a false detection a little after its pass
+_ORBITS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
 class Score:
-    """The arrays have an entry for each orbit. One that belongs to no object is infinitely wrong."""
+    """An orbit that belongs to no object is infinitely wrong."""
 
+    # For each orbit.
     is_ok: NDArray[np.bool_]
     chi_square: Floats
     position_error_km: Floats
-    passes: int  # of SCORED_PASS_S or more
-    passes_ok: int  # those whose last final orbit is ok and not wrong
+    owner: NDArray[np.int64]  # its pass, or −1
+    # For each pass.
+    duration_s: Floats
+    is_tracked: NDArray[np.bool_]  # one track spans most of it, and got a final orbit of any status
+    ends_well: NDArray[np.bool_]  # its last final orbit is ok and not wrong
+
+    @property
+    def passes(self) -> int:
+        """Of SCORED_PASS_S or more."""
+        return int(np.sum(self.duration_s >= SCORED_PASS_S))
+
+    @property
+    def passes_ok(self) -> int:
+        return int(self.ends_well[self.duration_s >= SCORED_PASS_S].sum())
 
     @property
     def is_wrong(self) -> NDArray[np.bool_]:
@@ -43,7 +57,7 @@ class FaultTally:
 
 
 def score_orbits(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -> Score:
-    owner = np.array([_pass_of(orbit, sky, passes) for orbit in orbits], np.int64)
+    owner = _owners(orbits, sky, passes)
     covariance = covariance_of(orbits)
     known = (owner >= 0) & np.isfinite(orbits["state"]).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2))
     known &= np.abs(orbits["epoch_s"] - sky.start_s - sky.duration_s / 2) <= sky.duration_s / 2
@@ -59,8 +73,12 @@ def score_orbits(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -
     finals = np.flatnonzero((orbits["final"] == 1) & (owner >= 0))
     for index in finals[np.argsort(orbits["last_time_s"][finals])]:
         ends_well[owner[index]] = is_ok[index] and chi_squares[index] <= WRONG_CHI_SQUARE
-    is_long = passes["last_time_s"] - passes["first_time_s"] >= SCORED_PASS_S
-    return Score(is_ok, chi_squares, position_error_km, int(is_long.sum()), int(ends_well[is_long].sum()))
+    duration_s, is_tracked = passes["last_time_s"] - passes["first_time_s"], np.zeros(len(passes), bool)
+    tracks, held = orbits[finals], passes[owner[finals]]
+    shared_s = np.minimum(tracks["last_time_s"], held["last_time_s"])
+    shared_s -= np.maximum(tracks["first_time_s"], held["first_time_s"])
+    is_tracked[owner[finals][shared_s > duration_s[owner[finals]] / 2]] = True
+    return Score(is_ok, chi_squares, position_error_km, owner, duration_s, is_tracked, ends_well)
 
 
 def chi_square(errors: Floats, covariances: Floats) -> Floats:
@@ -78,17 +96,23 @@ def chi_square(errors: Floats, covariances: Floats) -> Floats:
     return result
 
 
-def _pass_of(orbit: np.void, sky: Sky, passes: NDArray[np.void]) -> int:
-    """The pass whose object lay along the orbit's last line of sight, or −1. The estimate plays no part."""
-    time_s = float(orbit["last_time_s"])
-    after_s = time_s - passes["last_time_s"]
-    current = np.flatnonzero((passes["first_time_s"] <= time_s) & (after_s <= _PASS_MARGIN_S))
-    if not len(current) or time_s > sky.start_s + sky.duration_s:
-        return -1
-    directions = seen_from(sky.observers.at(time_s, 0)[:3], sky.objects.at(time_s, passes["object"][current]))
-    miss_rad = np.linalg.norm(directions - orbit["last_direction"], axis=1)
-    nearest = np.lexsort((after_s[current], miss_rad))[0]  # of one object's two passes, the later
-    return int(current[nearest]) if miss_rad[nearest] < _SAME_OBJECT_RAD else -1
+def _owners(orbits: NDArray[np.void], sky: Sky, passes: NDArray[np.void]) -> NDArray[np.int64]:
+    """For each orbit, the pass whose object lay along its last line of sight, or −1. The estimate plays no part."""
+    owner, times_s = np.full(len(orbits), -1), orbits["last_time_s"].astype(float)
+    order, ends_s = np.argsort(times_s), passes["last_time_s"] + _PASS_MARGIN_S
+    order = order[times_s[order] <= sky.start_s + sky.duration_s]
+    for batch in (order[first : first + _ORBITS_AT_ONCE] for first in range(0, len(order), _ORBITS_AT_ONCE)):
+        when_s = times_s[batch, None]
+        near = np.flatnonzero((passes["first_time_s"] <= when_s[-1]) & (when_s[0] <= ends_s))
+        column, row = np.nonzero(((passes["first_time_s"][near] <= when_s) & (when_s <= ends_s[near])).T)
+        orbit, current = batch[row], near[column]
+        objects = sky.objects.at(times_s[orbit], passes["object"][current])
+        directions = seen_from(sky.observers.at(times_s[orbit], 0)[:, :3], objects)
+        miss_rad = np.linalg.norm(directions - orbits["last_direction"][orbit], axis=1)
+        ranked = np.lexsort((-ends_s[current], miss_rad, orbit))  # of one object's two passes, the later
+        nearest = ranked[np.unique(orbit[ranked], return_index=True)[1]]
+        owner[orbit[nearest]] = np.where(miss_rad[nearest] < _SAME_OBJECT_RAD, current[nearest], -1)
+    return owner
 
 
 def score_faults(log: FlightLog) -> dict[str, FaultTally]:

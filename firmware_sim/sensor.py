@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from firmware_sim.errors import FlightError
 from firmware_sim.packets import DETECTION, FRAME, encode_frames
 from firmware_sim.sky import Sky, seen_from, unit
+from firmware_sim.view import Sight, View, is_near
 from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM
 from onboard.flight.packets import FRAME_DETECTIONS
@@ -22,7 +23,6 @@ __all__ = ["Pointing", "SensorSpec"]
 PASS = np.dtype([("object", "i8"), ("first_time_s", "f8"), ("last_time_s", "f8")])
 
 _BLOCK_CYCLES = 100
-_COARSE_MARGIN_RAD = math.radians(2)  # for motion between the coarse search's samples, a second apart
 _ATMOSPHERE_KM = 100.0
 _LEAST_AIM_HEIGHT_KM = 500.0  # above the observer
 
@@ -37,7 +37,7 @@ class Pointing(StrEnum):
 
 @dataclass(frozen=True)
 class SensorSpec:
-    field_of_view_deg: float = 8.0  # the side of a square
+    field_of_view_deg: float = 8.0  # the side of a square, or the full angle of a scenario's own cone
     frame_rate_hz: float = 5.0
     pointing: Pointing = Pointing.BELT
     centroid_arcsec: float = 1.7  # 1σ on each axis, for each detection
@@ -84,57 +84,30 @@ def attitude_towards(boresight: Floats) -> Rotation:
     return Rotation.from_euler("ZX", np.column_stack([ascension + np.pi / 2, polar]))
 
 
-class Sensor:
-    """`cycles()` gives each cycle's frame packets. `passes` then tells, for scoring, what could have been seen."""
+class SquareView:
+    """A square field that a pointing law aims. Every sunlit object in it is bright enough."""
 
-    def __init__(self, sky: Sky, spec: SensorSpec, seed: int, observer: int = 0) -> None:
-        self._sky, self._spec, self._observer = sky, spec, observer
-        self._rng = np.random.default_rng([seed, observer])
+    def __init__(self, sky: Sky, spec: SensorSpec) -> None:
+        self._sky, self._spec = sky, spec
         self._edge = math.tan(math.radians(spec.field_of_view_deg / 2))
         self._aim_radius_km = aim_radius_km(sky)
-        self._passes: list[list[float]] = []  # object, first frame, last frame
-        self._latest_pass: dict[int, list[float]] = {}
 
-    @property
-    def passes(self) -> NDArray[np.void]:
-        """Each unbroken stay of a sunlit object in the field, clear of the Sun and the Earth."""
-        start_s, rate_hz = self._sky.start_s, self._spec.frame_rate_hz
-        return np.array([(i, start_s + a / rate_hz, start_s + b / rate_hz) for i, a, b in self._passes], PASS)
-
-    def cycles(self) -> Iterator[list[bytes]]:
-        total, frames_per_cycle = round(self._sky.duration_s * CYCLES_PER_SECOND), self._spec.frame_rate_hz * CYCLE_S
-        for first in range(0, total, _BLOCK_CYCLES):
-            cycles = np.arange(first, min(first + _BLOCK_CYCLES, total) + 1)
-            due = np.floor((cycles - 1) * frames_per_cycle + 1e-6).astype(int) + 1  # frames taken before each cycle
-            frames = self._frames(np.arange(due[0], due[-1])) if due[-1] > due[0] else []
-            bounds = (due - due[0]).tolist()
-            yield from (frames[bounds[index] : bounds[index + 1]] for index in range(len(bounds) - 1))
-
-    def _frames(self, numbers: NDArray[np.int64]) -> list[bytes]:
-        spec, rng = self._spec, self._rng
-        times_s = self._sky.start_s + numbers / spec.frame_rate_hz
-        states, sun_km = self._sky.observers.at(times_s, self._observer), self._sky.sun_km(times_s)
-        boresight = unit(self._aim_km(times_s, sun_km) - states[:, :3])
-        attitude = attitude_towards(boresight)
-
-        nearby = self._nearby(times_s, states[:, :3], boresight)
+    def look(self, times_s: Floats, observer_states: Floats) -> Sight:
+        spec, observer_km, sun_km = self._spec, observer_states[:, :3], self._sky.sun_km(times_s)
+        boresight = unit(self._aim_km(times_s, sun_km) - observer_km)
+        nearby = self._nearby(times_s, observer_km, boresight)
         objects = self._sky.objects.at(times_s[:, None], nearby)
-        directions = seen_from(states[:, None, :3], objects)
-        sensed = directions @ attitude.as_matrix()
+        directions = seen_from(observer_km[:, None], objects)
+        sensed = directions @ attitude_towards(boresight).as_matrix()
         visible = np.abs(sensed[..., :2]).max(axis=-1) <= self._edge * sensed[..., 2]
-        visible &= _is_sunlit(objects[..., :3], unit(sun_km)[:, None]) & self._clears_earth(states[:, :3], directions)
+        visible &= _is_sunlit(objects[..., :3], unit(sun_km)[:, None]) & self._clears_earth(observer_km, directions)
         visible &= (np.vecdot(boresight, unit(sun_km)) <= math.cos(math.radians(spec.sun_exclusion_deg)))[:, None]
-        range_km = np.linalg.norm(objects[..., :3] - states[:, None, :3], axis=-1)
+        range_km = np.linalg.norm(objects[..., :3] - observer_km[:, None], axis=-1)
         visible &= (spec.range_km[0] <= range_km) & (range_km <= spec.range_km[1])
-        self._note_passes(int(numbers[0]), nearby, visible)
+        return Sight(boresight, nearby, directions, visible)
 
-        heads = np.zeros(len(numbers), FRAME)
-        heads["time_s"], heads["observer_km_s"], heads["sigma_rad"] = times_s, states[:, 3:], spec.sigma_rad
-        heads["observer_km"] = rng.normal(states[:, :3], spec.position_sigma_km)
-        error = Rotation.from_rotvec(rng.normal(0, spec.attitude_arcsec * ARCSEC, (len(numbers), 3)))
-        heads["attitude"] = (attitude * error).as_quat(scalar_first=True)
-        detections, heads["count"] = self._detect(sensed, visible)
-        return encode_frames(int(numbers[0]), heads, detections)
+    def scatter(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.uniform(-self._edge, self._edge, (count, 2))
 
     def _aim_km(self, times_s: Floats, sun_km: Floats) -> Floats:
         if self._spec.pointing == Pointing.ANTI_SUN:
@@ -154,14 +127,58 @@ class Sensor:
         coarse = np.linspace(0, len(times_s) - 1, _BLOCK_CYCLES // CYCLES_PER_SECOND + 1).round().astype(int)
         sight_km = states[:, :3] + states[:, 3:] * (times_s[coarse] - middle_s)[:, None, None]
         sight_km -= observer_km[coarse, None]
-        reach = math.cos(math.atan(self._edge * math.sqrt(2)) + _COARSE_MARGIN_RAD)
-        along_km = (sight_km @ boresight[coarse, :, None])[..., 0]
-        return np.flatnonzero((along_km > reach * np.sqrt(np.einsum("tni,tni->tn", sight_km, sight_km))).any(axis=0))
+        return np.flatnonzero(is_near(sight_km, boresight[coarse], math.atan(self._edge * math.sqrt(2))).any(axis=0))
 
     def _clears_earth(self, observer_km: Floats, directions: Floats) -> NDArray[np.bool_]:
         limb_rad = np.arcsin(np.minimum((EARTH_RADIUS_KM + _ATMOSPHERE_KM) / np.linalg.norm(observer_km, axis=1), 1))
         nearest = np.cos(limb_rad + math.radians(self._spec.earth_exclusion_deg))
         return np.vecdot(directions, -unit(observer_km)[:, None]) < nearest[:, None]
+
+
+class Sensor:
+    """`cycles()` gives each cycle's frame packets. `passes` then tells, for scoring, what could have been seen.
+
+    A `view` takes the place of the spec's square field, pointing, exclusions and range.
+    """
+
+    def __init__(self, sky: Sky, spec: SensorSpec, seed: int, observer: int = 0, view: View | None = None) -> None:
+        self._sky, self._spec, self._observer = sky, spec, observer
+        self._rng = np.random.default_rng([seed, observer])
+        self._edge = math.tan(math.radians(spec.field_of_view_deg / 2))
+        self._view = view or SquareView(sky, spec)
+        self._passes: list[list[float]] = []  # object, first frame, last frame
+        self._latest_pass: dict[int, list[float]] = {}
+
+    @property
+    def passes(self) -> NDArray[np.void]:
+        """Each unbroken stay of a visible object in the field."""
+        start_s, rate_hz = self._sky.start_s, self._spec.frame_rate_hz
+        return np.array([(i, start_s + a / rate_hz, start_s + b / rate_hz) for i, a, b in self._passes], PASS)
+
+    def cycles(self) -> Iterator[list[bytes]]:
+        total, frames_per_cycle = round(self._sky.duration_s * CYCLES_PER_SECOND), self._spec.frame_rate_hz * CYCLE_S
+        for first in range(0, total, _BLOCK_CYCLES):
+            cycles = np.arange(first, min(first + _BLOCK_CYCLES, total) + 1)
+            due = np.floor((cycles - 1) * frames_per_cycle + 1e-6).astype(int) + 1  # frames taken before each cycle
+            frames = self._frames(np.arange(due[0], due[-1])) if due[-1] > due[0] else []
+            bounds = (due - due[0]).tolist()
+            yield from (frames[bounds[index] : bounds[index + 1]] for index in range(len(bounds) - 1))
+
+    def _frames(self, numbers: NDArray[np.int64]) -> list[bytes]:
+        spec, rng = self._spec, self._rng
+        times_s = self._sky.start_s + numbers / spec.frame_rate_hz
+        states = self._sky.observers.at(times_s, self._observer)
+        sight = self._view.look(times_s, states)
+        attitude = attitude_towards(sight.boresight)
+        self._note_passes(int(numbers[0]), sight.objects, sight.visible)
+
+        heads = np.zeros(len(numbers), FRAME)
+        heads["time_s"], heads["observer_km_s"], heads["sigma_rad"] = times_s, states[:, 3:], spec.sigma_rad
+        heads["observer_km"] = rng.normal(states[:, :3], spec.position_sigma_km)
+        error = Rotation.from_rotvec(rng.normal(0, spec.attitude_arcsec * ARCSEC, (len(numbers), 3)))
+        heads["attitude"] = (attitude * error).as_quat(scalar_first=True)
+        detections, heads["count"] = self._detect(sight.directions @ attitude.as_matrix(), sight.visible)
+        return encode_frames(int(numbers[0]), heads, detections)
 
     def _detect(self, sensed: Floats, visible: NDArray[np.bool_]) -> tuple[NDArray[np.void], NDArray[np.int64]]:
         """All frames' detections, each frame's in read-out order, and how many each frame has."""
@@ -169,7 +186,7 @@ class Sensor:
         frame, column = np.nonzero(visible & (rng.random(visible.shape) >= spec.missed_share))
         rays = sensed[frame, column] + rng.normal(0, spec.centroid_arcsec * ARCSEC, (len(frame), 3))
         false_frame = np.repeat(np.arange(len(visible)), rng.poisson(spec.false_per_frame, len(visible)))
-        places = np.vstack([rays[:, :2] / rays[:, 2:], rng.uniform(-self._edge, self._edge, (len(false_frame), 2))])
+        places = np.vstack([rays[:, :2] / rays[:, 2:], self._view.scatter(len(false_frame), rng)])
         frame = np.concatenate([frame, false_frame])
         order = np.argsort(frame + places[:, 1] / (4 * self._edge))
         counts = np.bincount(frame, minlength=len(visible))

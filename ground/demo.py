@@ -10,6 +10,7 @@ from ground.evaluation.scoring import solve_simulation
 from ground.export.header import write_header
 from ground.files import check_outputs, write_whole
 from ground.flight import Flight, FlyOptions, fly
+from ground.flight.flying import own_model
 from ground.flight.report import add_flight
 from ground.reports.page import Page
 from ground.reports.training import add_accuracy
@@ -24,13 +25,15 @@ FILES = "observations.csv", "truth.csv", "geo.sarc", "geo.h", "report.html"
 _SAMPLE_ARCS, _TIMED_ARCS = 20, 1000
 _TRAINING_ARCS, _TRAINING_ITERATIONS = 12_000, 60
 _FLIGHT_MINUTES, _FLIGHT_OBJECTS = 10.0, 1000
+_SKY_MINUTES = 30.0
 
 
 @dataclass(frozen=True)
 class Demo:
     training: Training
     microseconds_an_arc: dict[str, float]  # by stage, pushes included
-    flight: Flight
+    flight: Flight  # of the model that was trained
+    sky_flight: Flight | None = None  # of the whole sky, with its shipped model
 
     def costs(self) -> dict[str, str]:
         return {
@@ -46,6 +49,7 @@ class Demo:
             "track_arena_bytes": Tracker.arena_bytes(),
             "microseconds_an_arc": self.microseconds_an_arc,
             "flight": self.flight.summary(),
+            "sky_flight": self.sky_flight and self.sky_flight.summary(),
         }
 
 
@@ -77,9 +81,16 @@ def run_demo(folder: str | Path, seed: int = 0, progress: Progress = no_progress
         FlyOptions(faults="all", seed=seed),
         minutes=_FLIGHT_MINUTES,
         objects=_FLIGHT_OBJECTS,
-        progress=lambda activity, finished: progress(activity.partition(":")[0], 0.6 + 0.3 * finished),
+        progress=lambda activity, finished: progress(activity.partition(":")[0], 0.6 + 0.15 * finished),
     )
-    demo = Demo(training, _time_stages(scenario, model, seed), flight)
+    sky_flight = fly(
+        "sky",
+        own_model("sky"),
+        FlyOptions(seed=seed),
+        minutes=_SKY_MINUTES,
+        progress=lambda activity, finished: progress(f"{activity.partition(':')[0]} (sky)", 0.75 + 0.2 * finished),
+    )
+    demo = Demo(training, _time_stages(scenario, model, seed), flight, sky_flight)
     progress("writing the report", 0.95)
     _write_report(demo, report)
     return demo
@@ -95,9 +106,12 @@ def _time_stages(scenario: Scenario, model: Model, seed: int) -> dict[str, float
 
 
 def _write_report(demo: Demo, path: Path) -> None:
-    page = Page("shortarc demo", "Geosynchronous objects seen from low orbit. Everything here is simulated.")
+    page = Page("shortarc demo", "Geosynchronous objects, then the whole sky, from low orbit. All is simulated.")
     page.facts(demo.costs())
     add_accuracy(page, demo.training)
     page.heading(f"A flight of {_FLIGHT_MINUTES:g} minutes, with faults")
     add_flight(page, demo.flight)
+    if demo.sky_flight:
+        page.heading(f"The whole sky for {_SKY_MINUTES:g} minutes, with {demo.sky_flight.model_name or 'no model'}")
+        add_flight(page, demo.sky_flight)
     page.write(path)

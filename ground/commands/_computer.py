@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from firmware_sim.config import FlightConfig
 
 _LONGEST_KEY_BYTES = 4096
-_INPUTS = "source", "model", "key_file", "stations", "camera"
+_INPUTS = "source", "model", "key_file", "stations", "camera", "catalogue", "magnitudes"
 _OUTPUTS = "record", "report", "store"
 
 Record = Annotated[
@@ -24,7 +24,7 @@ Record = Annotated[
 
 
 def _config(
-    tracks: Annotated[int, typer.Option(help="Slots in the pool of tracks.")] = 32,
+    tracks: Annotated[int, typer.Option(help="Slots in the pool of tracks; fly sky has 64.")] = 32,
     detections: Annotated[int, typer.Option(help="New detections of a frame that may start tracks.")] = 64,
     work: Annotated[int, typer.Option(metavar="UNITS", help="A cycle's budget, in 1,000 instructions.")] = 4000,
     bias: Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of the sensor's constant error.")] = 0.0,

@@ -1,4 +1,4 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +9,7 @@ from ground.commands._computer import Record, with_computer_options
 from ground.commands._groups import option_group
 from ground.commands._observations import read_files, with_read_options
 from ground.commands._outputs import Report, check_results
+from ground.commands._scenario import CatalogueFile, LimitingMagnitude, MagnitudesFile, load
 from ground.errors import InputError
 from ground.formats.options import ReadOptions
 
@@ -22,10 +23,13 @@ EXIT_FAILED = 1
 
 def _sky_options(
     minutes: Annotated[float | None, typer.Option(help="How long to fly a scenario. Default: 10.")] = None,
-    objects: Annotated[int | None, typer.Option(help="How many are in its sky. Default: 1000.")] = None,
+    objects: Annotated[int | None, typer.Option(help="How many to draw. Default: 1000; sky has all.")] = None,
+    catalogue: CatalogueFile = None,
+    magnitudes: MagnitudesFile = None,
+    limiting_magnitude: LimitingMagnitude = None,
     crosslink: Annotated[bool, typer.Option("--crosslink", help="Its second observer sends tracklets.")] = False,
-    fov: Annotated[float | None, typer.Option(metavar="DEG", help="The side of the square field. Default: 8.")] = None,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Frames a second, 1 to 10. Default: 5.")] = None,
+    fov: Annotated[float | None, typer.Option(metavar="DEG", help="The field's width. Default: 8; sky 18.")] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Of frames, 1 to 10. Default: 5; sky 4.")] = None,
     pointing: Annotated[str | None, typer.Option(metavar="belt|zenith|anti-sun", help="Where it looks.")] = None,
     false_detections: Annotated[float | None, typer.Option(metavar="MEAN", help="In a frame. Default: 20.")] = None,
     missed: Annotated[float | None, typer.Option(metavar="SHARE", help="Of true detections. Default: 0.05.")] = None,
@@ -33,7 +37,10 @@ def _sky_options(
     """The arguments of `fly` that were given."""
     sensor = {"field_of_view_deg": fov, "frame_rate_hz": rate, "pointing": pointing}
     sensor |= {"false_per_frame": false_detections, "missed_share": missed}
-    return _given(minutes=minutes, objects=objects, crosslink=crosslink or None, sensor=_given(**sensor) or None)
+    population = _given(catalogue=catalogue, magnitudes=magnitudes, limiting_magnitude=limiting_magnitude)
+    return population | _given(
+        minutes=minutes, objects=objects, crosslink=crosslink or None, sensor=_given(**sensor) or None
+    )
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -44,8 +51,9 @@ def _given(**values: Any) -> dict[str, Any]:
 @with_read_options
 @option_group("sky", _sky_options)
 def command(
+    context: typer.Context,
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="geo, gnss, leo, a scenario's TOML, observations, or a recording.")
+        str, typer.Argument(metavar="SOURCE", help="sky, geo, gnss, leo, a TOML file, observations or a recording.")
     ],
     *,
     model: Annotated[
@@ -81,12 +89,13 @@ def command(
     options = FlyOptions(
         config=config, faults=faults, seed=seed, board=board, connect=connect, real_time=real_time, record=record
     )
+    if (tracks_from := context.get_parameter_source("tracks")) and tracks_from.name != "DEFAULT":
+        options = replace(options, grow_pool=False)
     is_file = source == "-" or path.is_file() or path.is_fifo() or bool(path.suffix)
     if source in built_in_scenarios() or path.suffix.lower() == ".toml" or not is_file:
         if reading != ReadOptions():
             raise InputError("options such as --sigma and --site are for observation files. A scenario states its own.")
-        own_model = f"{source}-wdr" if source in built_in_scenarios() else None
-        flight = _fly_scenario(source, model or own_model, options, sky)
+        flight = _fly_scenario(source, model, options, sky)
     elif sky:
         raise InputError("options such as --minutes and --rate are for scenarios. A file is played whole.", source)
     elif path.is_file() and is_recording(path):
@@ -107,9 +116,13 @@ def _load(model: str | None) -> "Model | None":
 
 def _fly_scenario(source: str, model: str | None, options: "FlyOptions", sky: dict[str, Any]) -> "Flight":
     from ground.flight import fly
+    from ground.flight.flying import WHOLE_CATALOGUE, own_model
 
+    scenario = load(source, *(sky.pop(name, None) for name in ("catalogue", "magnitudes", "limiting_magnitude")))
+    if scenario.passes is not None and "objects" in sky:
+        raise InputError(WHOLE_CATALOGUE.format(scenario.name))
     with console.progress_bar() as progress:
-        return fly(source, _load(model), options, progress=progress, **sky)
+        return fly(scenario, _load(model) if model else own_model(source), options, progress=progress, **sky)
 
 
 def _fly_file(source: str, model: str | None, options: "FlyOptions", reading: ReadOptions) -> "Flight":
@@ -155,6 +168,8 @@ def _show(flight: "Flight", report: Path | None, as_json: bool) -> None:
     else:
         if flight.score is None:
             console.print_table("Final orbits", tables.ORBIT_HEADINGS, tables.orbit_rows(flight))
+        if flight.regimes is not None:
+            console.print_table(tables.REGIME_TITLE, tables.REGIME_HEADINGS, tables.regime_rows(flight))
         if flight.log.faults:
             console.print_table("Faults", tables.FAULT_HEADINGS, tables.fault_rows(flight))
         console.print_table(

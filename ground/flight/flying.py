@@ -27,18 +27,21 @@ from ground.errors import InputError
 from ground.export.library import start_board
 from ground.files import replacing
 from ground.flight.result import Flight
-from ground.flight.staging import fitted_to_sky, sensor_for, sky_of
+from ground.flight.staging import stage_drawn, stage_natural
 from ground.measurements import Observations
-from ground.simulation import Scenario, load_scenario
-from onboard import Model
+from ground.simulation import Scenario, load_scenario, regime
+from onboard import Model, load_model
 from onboard.flight.sightline import SLOW_RAD_S
 from onboard.flight.state import CYCLES_PER_SECOND, MAX_MODEL_BYTES
 from onboard.inference.artifact import InputMap
+from onboard.model import shipped_models
 
 BOARDS = ("cortex-m7",)
 LONGEST_MINUTES = 7 * 24 * 60
 MOST_OBJECTS = 100_000
-MOST_OBJECT_MINUTES = 20_000_000  # bounds the memory of the truth
+DRAWN_OBJECTS = 1000
+NATURAL_TRACKS = 64  # some 60 objects are in view at once while the cone of `sky` crosses the belt
+WHOLE_CATALOGUE = "{} flies its whole catalogue. Leave out --objects, or give a smaller --catalogue."
 
 _PROGRESS_STEPS = 10
 
@@ -54,6 +57,7 @@ class FlyOptions:
     connect: str | None = None  # the address of a computer that is already running
     real_time: bool = False  # whether that one keeps its own time
     record: str | Path | None = None
+    grow_pool: bool = True  # whether the default 32 tracks become `NATURAL_TRACKS` for natural passes
 
     def __post_init__(self) -> None:
         if self.board and self.connect:
@@ -77,29 +81,46 @@ def fly(
     options: FlyOptions | None = None,
     *,
     minutes: float = 10.0,
-    objects: int = 1000,
+    objects: int = DRAWN_OBJECTS,
     sensor: dict[str, Any] | None = None,
     crosslink: bool = False,
     progress: Progress = no_progress,
 ) -> Flight:
     """Fly the scenario's first observer. `sensor` overrides fields of the `SensorSpec` that suits the scenario.
 
-    With `crosslink`, the second observer watches the same patch of sky and sends its tracklets.
+    `objects` are drawn from the population, unless the scenario is one of natural passes, as `sky` is: then its whole
+    catalogue flies. With `crosslink`, the second observer sends its tracklets.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     options = options or FlyOptions()
     _check_size(minutes, objects)
+    if scenario.passes is not None and objects != DRAWN_OBJECTS:
+        raise InputError(WHOLE_CATALOGUE.format(scenario.name))
     if crosslink and (len(scenario.observers) < 2 or options.config.satellite == 0):
         raise InputError("--crosslink needs a scenario with two observers, and a computer with a satellite number.")
     progress("propagating the truth", 0.0)
     cycle_count = math.ceil(minutes * 60 * CYCLES_PER_SECOND)
-    sky = sky_of(scenario, cycle_count / CYCLES_PER_SECOND, objects, options.seed)
-    spec = replace(sensor_for(scenario, sky), **sensor or {})
-    options = replace(options, config=fitted_to_sky(options.config, spec, sky))
-    camera = Sensor(sky, spec, options.seed)
-    partner = _partner(Sensor(sky, spec, options.seed, observer=1), options.config) if crosslink else None
+    duration_s, seed = cycle_count / CYCLES_PER_SECOND, options.seed
+    if scenario.passes is None:
+        stage = stage_drawn(scenario, duration_s, objects, seed, sensor or {}, options.config)
+    else:
+        grows = options.grow_pool and options.config.tracks == FlightConfig.tracks
+        config = replace(options.config, tracks=NATURAL_TRACKS) if grows else options.config
+        stage = stage_natural(scenario, duration_s, sensor or {}, config)
+    regimes, camera = regime(stage.sky.objects.at(stage.sky.start_s)), stage.sensor(seed)
+    partner = _partner(stage.sensor(seed, observer=1), stage.config) if crosslink else None
+    options = replace(options, config=stage.config)
     flight = _run(scenario.name, model, options, camera.cycles(), cycle_count, partner, progress)
-    return replace(flight, score=score_orbits(flight.orbits, sky, camera.passes))
+    progress("scoring", 1.0)
+    passes = camera.passes
+    score = score_orbits(flight.orbits, stage.sky, passes)
+    return replace(flight, score=score, regimes=None if scenario.passes is None else regimes[passes["object"]])
+
+
+def own_model(scenario_name: str) -> Model | None:
+    """The shipped model of a built-in scenario."""
+    name = f"{scenario_name}-wdr"
+    return load_model(name) if name in shipped_models() else None
 
 
 def fly_observations(
@@ -138,8 +159,6 @@ def _check_size(minutes: float, objects: int) -> None:
         raise InputError(f"--minutes must be above 0 and at most {LONGEST_MINUTES:,}, not {minutes:g}.")
     if not 1 <= objects <= MOST_OBJECTS:
         raise InputError(f"--objects must be from 1 to {MOST_OBJECTS:,}, not {objects:,}.")
-    if objects * minutes > MOST_OBJECT_MINUTES:
-        raise InputError(f"--objects times --minutes may be at most {MOST_OBJECT_MINUTES:,}. Lower either.")
 
 
 def _partner(camera: Sensor, config: FlightConfig) -> Iterator[bytes]:

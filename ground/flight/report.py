@@ -33,6 +33,9 @@ def write_flight_report(flight: Flight, path: str | Path) -> None:
 
 def add_flight(page: Page, flight: Flight) -> None:
     page.facts(flight.headlines())
+    if flight.regimes is not None:
+        page.heading(tables.REGIME_TITLE)
+        page.table(tables.REGIME_HEADINGS, tables.regime_rows(flight))
     page.heading("Timeline")
     with page.plots("Each bar is a track, from its first detection to its last, by its final status.") as (axes,):
         _draw_tracks(axes, flight)

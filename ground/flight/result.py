@@ -12,6 +12,7 @@ from firmware_sim.config import FlightConfig
 from firmware_sim.log import FlightLog
 from firmware_sim.packets import Kind, covariance_of, label_of
 from firmware_sim.scoring import Score, score_faults
+from ground.simulation import Regime
 from ground.timetext import format_times
 from onboard.constants import ARCSEC
 from onboard.flight.computer import arena_bytes
@@ -19,6 +20,7 @@ from onboard.flight.events import Event
 from onboard.flight.state import CYCLE_S
 from onboard.records import Status
 
+NATURAL_PASS_S = 10.0  # half a typical low one
 _CHI_SQUARE_95 = 12.592  # on six degrees of freedom
 
 
@@ -32,6 +34,7 @@ class Flight:
     instructions: NDArray[np.int64] | None  # of each cycle, on a board
     wall_time_s: float  # sensor and bench included; compilation and scoring not
     score: Score | None = None  # None for an observation file, which has no truth
+    regimes: NDArray[np.int64] | None = None  # the `Regime` of each of the score's passes, if they are natural ones
 
     @property
     def orbits(self) -> NDArray[np.void]:
@@ -78,6 +81,7 @@ class Flight:
             "ok_solutions": int(np.sum(orbits["status"] == Status.OK)),
             "mixtures": int(np.sum(self.log.packets(Kind.MIXAND)["index"] == 0)),
             **_against_truth(self.score, orbits["final"] == 1),
+            **self._natural_passes(),
             "faults_injected": sum(tally.injected for tally in faults.values()),
             "faults_detected": sum(tally.detected for tally in faults.values()),
             "faults_recovered": sum(tally.recovered for tally in faults.values()),
@@ -92,6 +96,31 @@ class Flight:
             "times_real_time": flown_s / self.wall_time_s,
         }
 
+    def by_regime(self) -> dict[str, dict[str, Any]]:
+        """Figures on the natural passes of 10 s or more. Wrong orbits count whatever their pass's length."""
+        score, rows = self.score, {}
+        if score is None or self.regimes is None:
+            return {}
+        is_final = self.orbits["final"] == 1
+        for kind in Regime:
+            passes = (self.regimes == kind) & (score.duration_s >= NATURAL_PASS_S)
+            owned = np.isin(score.owner, np.flatnonzero(self.regimes == kind))
+            errors_km = score.position_error_km[owned & is_final & score.is_ok]
+            rows[kind.name.lower()] = {
+                "passes_10s": int(passes.sum()),
+                "passes_10s_tracked": int(score.is_tracked[passes].sum()),
+                "passes_10s_ok": int(score.ends_well[passes].sum()),
+                "wrong_solutions": int(score.is_wrong[owned].sum()),
+                "median_error_km": float(np.median(errors_km)) if len(errors_km) else None,
+            }
+        return rows
+
+    def _natural_passes(self) -> dict[str, Any]:
+        rows, names = self.by_regime(), ("passes_10s", "passes_10s_tracked", "passes_10s_ok")
+        totals: dict[str, Any] = {name: sum(row[name] for row in rows.values()) if rows else None for name in names}
+        share = totals["passes_10s_ok"] / totals["passes_10s"] if totals["passes_10s"] else None
+        return totals | {"passes_10s_ok_share": share, "regimes": rows or None}
+
     def headlines(self) -> dict[str, str]:
         """The main figures, worded for a table or a report."""
         summary = self.summary()
@@ -104,8 +133,13 @@ class Flight:
             ("mixtures", summary["mixtures"], "{mixtures:,}"),
             ("ok yet wrong", self.score is not None, "{wrong_solutions:,}"),
             (
+                "passes of 10 s or more ending ok",
+                summary["passes_10s"],
+                "{passes_10s_ok:,} of {passes_10s:,} ({passes_10s_ok_share:.1%})",
+            ),
+            (
                 "passes of 20 s or more ending ok",
-                summary["passes"],
+                summary["passes"] and self.regimes is None,
                 "{passes_ok:,} of {passes:,} ({passes_ok_share:.1%})",
             ),
             ("truth in the 95% region", summary["coverage"] is not None, "{coverage:.1%}"),

@@ -11,12 +11,22 @@ from ground.timetext import format_times
 from onboard.constants import ARCSEC
 
 FAULT_HEADINGS = ("fault", "injected", "detected", "recovered")
+REGIME_TITLE = "Passes of 10 s or more"
+REGIME_HEADINGS = ("regime", "passes", "tracked", "ending ok", "ok yet wrong", "median error, km")
 ORBIT_HEADINGS = ("track", "status", "epoch, UTC", "arc, s", "± km", "a, km", "e", "i, deg", "RMS, arcsec", "used")
 
 
 def fault_rows(flight: Flight) -> list[list[str]]:
     tallies = score_faults(flight.log).items()
     return [[name, f"{each.injected:,}", f"{each.detected:,}", f"{each.recovered:,}"] for name, each in tallies]
+
+
+def regime_rows(flight: Flight) -> list[list[str]]:
+    rows = []
+    for name, figures in flight.by_regime().items():
+        *counts, error_km = figures.values()
+        rows.append([name, *(f"{count:,}" for count in counts), "-" if error_km is None else rounded(error_km)])
+    return rows
 
 
 def orbit_rows(flight: Flight, most: int | None = None) -> list[list[str]]:

@@ -135,10 +135,10 @@ def find_entries(looks: Looks) -> NDArray[np.void]:
     step_s = _probe_step_s(looks.scenario)
     offsets_s = step_s * np.arange(round(LOOK_S / step_s) + 1)
     hosts = looks.hosts(np.arange(len(looks.start_s))[:, None], looks.start_s[:, None] + offsets_s)
-    look, objects, states = _nearby(looks)
+    look, objects, states = nearby(looks)
     seen, at_once = np.empty((len(look), len(offsets_s)), bool), STATES_AT_ONCE // len(offsets_s)
     for rows in (slice(first, first + at_once) for first in range(0, len(look), at_once)):
-        object_km = _coast(states[rows], offsets_s - LOOK_S / 2)
+        object_km = coast(states[rows], offsets_s - LOOK_S / 2)
         seen[rows] = looks.sees(look[rows, None], hosts[look[rows]], objects[rows, None], object_km)
     begins = seen[:, 1:] & ~seen[:, :-1]
     begins[:, 0] |= seen.all(axis=1)
@@ -149,7 +149,7 @@ def find_entries(looks: Looks) -> NDArray[np.void]:
     return entries
 
 
-def _nearby(looks: Looks) -> tuple[Indices, Indices, Floats]:
+def nearby(looks: Looks) -> tuple[Indices, Indices, Floats]:
     """Each look and object such that the object could reach the field during the look, with its state at mid-look."""
     times_s, moment = np.unique(looks.start_s + LOOK_S / 2, return_inverse=True)
     hosts = looks.hosts(np.arange(len(moment)), times_s[moment])
@@ -172,7 +172,7 @@ def _nearby(looks: Looks) -> tuple[Indices, Indices, Floats]:
     return look, objects, snapshots[moment[look], objects]
 
 
-def _coast(states: Floats, elapsed_s: Floats) -> Floats:
+def coast(states: Floats, elapsed_s: Floats) -> Floats:
     """Positions (n, times, 3) by the f and g series, which over a minute are good to some tens of metres."""
     position_km, velocity_km_s = states[:, None, :3], states[:, None, 3:]
     radius_km = norm(position_km)

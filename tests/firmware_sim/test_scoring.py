@@ -27,6 +27,17 @@ def test_an_ok_orbit_is_wrong_beyond_chi_square_60_or_where_there_is_no_object()
     score = score_orbits(orbits, sky, passes)
     assert score.chi_square[:2] == pytest.approx([49, 64])
     assert score.is_wrong.tolist() == [False, True, True, False] and (score.passes, score.passes_ok) == (4, 1)
+    assert score.owner.tolist() == [0, 1, -1, 3]
+
+
+def test_a_pass_is_tracked_only_if_a_final_orbit_spans_most_of_it():
+    sky = sky_of(load_scenario("geo"), 100, 3, seed=0)
+    passes = np.array([(index, sky.start_s, sky.start_s + 50) for index in range(3)], PASS)
+    orbits = np.zeros(3, wire_type(DEFINITIONS[Kind.ORBIT].fields))
+    orbits["final"], orbits["first_time_s"] = [1, 1, 0], sky.start_s + np.array([20, 30, 0])
+    orbits["last_time_s"] = sky.start_s + 50
+    orbits["last_direction"] = seen_from(sky.observers.at(sky.start_s + 50, 0)[:3], sky.objects.at(sky.start_s + 50))
+    assert score_orbits(orbits, sky, passes).is_tracked.tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 from collections import Counter
 from itertools import chain, islice
 
+from ground.simulation import load_scenario
 from onboard.flight.events import EVENT_MEANINGS, Event
 from tools import endurance, packet_tables
 from tools.fuzzing import models, packets
@@ -28,4 +29,4 @@ def test_damaged_packets_neither_crash_the_computer_nor_cost_it_its_model():
 
 
 def test_the_endurance_tool_measures_memory_and_speed():
-    assert "MiB" in " ".join(endurance.measure("lost", hours=0.05, seed=0).values())
+    assert "MiB" in " ".join(endurance.measure(load_scenario("geo"), "lost", hours=0.05, seed=0).values())
