@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Floats, Record, layout, record_reader
+from onboard.estimator.population.mixands import publish_mixture
 from onboard.estimator.solve import MAX_EVALUATIONS
 from onboard.estimator.solve import solve as solve_track
 from onboard.estimator.workspace import workspace_at, workspace_bytes
@@ -132,6 +133,18 @@ def solve(arena: Record, track: int, stage: int, epoch_s: float, solution: Recor
         return Error.BAD_ARGUMENT.value
     solve_track(_track(arena, track), _workspace(arena), _model(arena), stage, epoch_s, MAX_EVALUATIONS, solution)
     return solution.status + 0
+
+
+@compiled
+def modes(arena: Record, modes: Record) -> int:
+    """Fill in the Gaussian mixture behind the last solution, which holds each separate orbit that the arc allows.
+
+    Returns the count of its Gaussians, which is 0 unless a sky model gave that solution, or an error.
+    """
+    if arena.mark != _INITIALISED:
+        return Error.NOT_INITIALISED.value
+    publish_mixture(_workspace(arena), modes)
+    return modes.count
 
 
 @compiled

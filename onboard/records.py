@@ -5,6 +5,7 @@ from enum import IntEnum
 from onboard.compiler.memory import layout
 
 MAX_OBSERVERS = 8
+MAX_MODES = 8
 
 
 class Stage(IntEnum):
@@ -57,6 +58,14 @@ SOLUTION = layout(
     ("iterations", "i4"),  # evaluations of the residuals, with other work counted at its worth in them
     ("status", "u1"),
     ("stage", "u1"),
+)
+
+MODES = layout(
+    ("epoch_s", "f8"),  # within the arc, and not always the solution's
+    ("weights", "f8", (MAX_MODES,)),  # they sum to 1
+    ("states", "f8", (MAX_MODES, 6)),
+    ("covariances", "f8", (MAX_MODES, 6, 6)),
+    ("count", "i8"),
 )
 
 ARMA_ORDER = 4

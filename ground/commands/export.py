@@ -18,6 +18,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="libshortarc.a and shortarc.h. It needs no MODEL.")
     ] = None,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="The library's processor, as cortex-m7.")] = None,
+    sky: Annotated[bool, typer.Option(help="Whether the library has the code for sky models.")] = True,
 ) -> None:
     """Write a model for another runtime, or the onboard code as a static library."""
     files = [path for path in (artifact, onnx, header) if path]
@@ -31,13 +32,15 @@ def command(
         )
     if bool(library) != bool(target):
         raise InputError("--library and --target go together, as in --library build --target cortex-m7.")
+    if not sky and not library:
+        raise InputError("--no-sky is for --library.")
     check_results(files, [model], own_header=r"/\* A shortarc model: .*")
     if model:
         _export_model(model, artifact, onnx, header)
     if library and target:
         from ground.export.library import write_library
 
-        write_library(library, target)
+        write_library(library, target, sky=sky)
         console.note(f"wrote libshortarc.a and shortarc.h for {target} in {library}")
 
 

@@ -19,6 +19,7 @@ from ground.products.spreadsheet import csv_lines
 from ground.region_options import DEFAULT_MAX_GAP_H
 from ground.regions.grouping import Group, group_mixtures
 from ground.solving import Orbits, SolveOptions, solve
+from ground.solving.settings import chosen_model
 from ground.timetext import format_times
 from onboard import ARCSEC
 
@@ -66,7 +67,10 @@ def link_tracks(
     threshold = math.log(max(count, 2)) if min_log_ratio is None else min_log_ratio
     if not math.isfinite(threshold):
         raise InputError(f"--min-log-ratio cannot be {threshold}. Give a finite number, such as 5.")
-    tracks = solve(observations, replace(options or SolveOptions(), mixture=True, epoch="middle"), progress)
+    options = replace(options or SolveOptions(), mixture=True, epoch="middle")
+    if (model := chosen_model(options)) is not None and len(model.kernels):
+        raise InputError("tracks are linked by their angles and the radii, with no sky model. Leave --model out.")
+    tracks = solve(observations, options, progress)
     groups = group_mixtures(tracks.mixtures or [], threshold, 3600.0 * max_gap_h, progress)
     return Links(groups, tracks.names, _orbits_of(groups, tracks))
 

@@ -47,7 +47,7 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
         if len(again := widen_for_observer_noise(batch, found, smoothed_km)):
             found[again] = _with_noise_scales(fit(batch.select(again), epochs[chosen[again]]), found[again])
         if mixtures is not None:
-            mixtures.update(zip(chosen.tolist(), _add_mixtures(batch, told, found), strict=True))
+            mixtures.update(zip(chosen.tolist(), _add_mixtures(batch, told, found, model), strict=True))
         solutions[chosen], done = found, done + len(chosen)
         progress("Solving", done / len(arcs))
     solutions["refused"] += [*observations.refused, *observations.empty_tracks.values()]
@@ -97,12 +97,14 @@ def _no_mixture() -> "Mixture":
     return Mixture(np.nan, np.zeros(0), np.zeros((0, 6)), np.zeros((0, 6, 6)), Status.TOO_FEW_POINTS)
 
 
-def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void]) -> list["Mixture"]:
+def _add_mixtures(arcs: Arcs, settings: Settings, solutions: NDArray[np.void], model: Model | None) -> list["Mixture"]:
     """Where the fit found no ellipsoid to trust, the mixture's mean and covariance take its place. They are `ok`
     only if the user gave the radii: by default an apoapsis beyond 50,000 km is ruled out, with no reason."""
     from ground.solving.residuals import residual_rms_rad
     from onboard.mixture import fit_mixture
 
+    if model is not None and len(model.kernels):  # its answer already stands for its own mixture
+        return [fit_mixture(arcs[i], settings, float(solutions["epoch_s"][i]), model=model) for i in range(len(arcs))]
     settings = replace(settings, store_capacity=_MIXTURE_CAPACITY)
     try:
         mixtures = [fit_mixture(arcs[i], settings, float(solutions["epoch_s"][i])) for i in range(len(arcs))]

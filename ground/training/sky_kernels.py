@@ -56,7 +56,7 @@ def coordinates(states: Floats, time_s: float) -> Floats:
     return np.column_stack([values[:, SIZE], *lengths])
 
 
-def log_kernels(kernels: Kernels, points: Floats) -> Floats:
+def log_kernels(kernels: Kernels, points: np.ndarray) -> Floats:
     """(n, kernels), in the precision of the points. The exponentials of a row sum to the density."""
     size, eccentricity, tilt = points.T[..., None]
     offset = size - kernels["size"]
@@ -106,11 +106,11 @@ def _log_volumes(kernels: Kernels) -> Floats:
 
 
 def _fit(points: Floats, weights: Floats, count: int, seed: int, on_round: Callable[[float], None]) -> Kernels:
-    size, eccentricity, tilt = points.T
+    size, eccentricity = points[:, 0], points[:, 1]
     terms = np.column_stack([np.ones(len(points)), points, points**2, size * eccentricity])
     terms = np.hstack([terms * weights[:, None], terms[:, :1]])
     labels = _first_groups(points, weights, count, np.random.default_rng(seed))
-    sums = np.array([np.bincount(labels, term) for term in terms.T]).T
+    sums = np.array([np.bincount(labels, term) for term in terms.T], float).T
     single = points.astype(np.float32)
     for number in range(_ROUNDS):
         kernels = _from_sums(sums[sums[:, -1] >= min(_FEWEST_OBJECTS, sums[:, -1].max())])

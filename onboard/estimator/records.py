@@ -9,6 +9,7 @@ from onboard.compiler.lanes import LANES
 from onboard.compiler.memory import Floats, Record
 from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 from onboard.maths.dynamics import TRAJECTORY
+from onboard.records import MAX_MODES
 
 # A line is one whitened measurement: its derivatives by the state, its residual, then its derivatives by the
 # observer's two biases and clock. The Gram matrix of all lines holds the normal equations and the cost.
@@ -19,7 +20,6 @@ LINE_WIDTH = 10
 # An evaluation costs the first, and the second for each row, in thousands of Cortex-M7 instructions.
 EVALUATION_UNITS, POINT_UNITS = 15, 1
 
-MAX_MODES = 8
 MAX_ROOTS = 3
 ROOT_COST = 6  # a root is a state, then its cost, which is infinite in an empty place
 
@@ -38,6 +38,14 @@ BELIEF_COUNT = len(Belief)
 ORBIT_BELIEFS = 3  # the first three, which do not depend on the observer
 
 
+class Progress(IntEnum):
+    """Where a solve with no anchor stopped, for want of budget."""
+
+    DONE = 0
+    SEARCHING = 1
+    WALKING = 2
+
+
 class Candidates:
     """The orbits worth trying. Refinement replaces each with its optimum."""
 
@@ -45,8 +53,12 @@ class Candidates:
     by_revolution: Annotated[Floats, MAX_ROOTS, ROOT_COST + 1]  # across a gap between passes
     nearest_km: float  # the ranges that the scan found still possible
     farthest_km: float
-    best: int  # places in `by_range`
-    rival: int  # of an orbit nearly as likely as the best; −1 for none
+    first_window_s: float  # of the rows that the scan saw
+    hopeless_cost: float  # past which a seed is not tried, once another explains the arc
+    refined: int  # how many of `by_range` have been
+    best: int  # a place in `by_range`
+    rival: int  # and that of an orbit nearly as likely; −1 for none
+    explained: bool
 
 
 class Prior:
@@ -192,5 +204,5 @@ class Budget:
     resumed_epoch_s: float
     spent: int
     limit: int
+    progress: int
     resuming: bool
-    walking: bool  # the last solve stopped on the ridge

@@ -13,7 +13,7 @@ from onboard.estimator.population.learned import correct, find_features
 from onboard.estimator.population.regime import arc_in_range, foreignness, orbit_in_range
 from onboard.estimator.population.ridge import begin_walk
 from onboard.estimator.population.sky import weigh_by_population
-from onboard.estimator.records import ROOT_COST
+from onboard.estimator.records import ROOT_COST, Progress
 from onboard.estimator.refinement.least_squares import minimise
 from onboard.estimator.refinement.noise import settle_noise
 from onboard.estimator.refinement.normal import find_covariance, range_of, range_sigma_km, solve_step
@@ -53,15 +53,16 @@ def solve(
     describe_track(track, solution)
     work.budget.spent, work.budget.limit, solution.stage = 0, evaluations, stage
     evidence, anchored = work.evidence, is_regime_model(model)
-    work.budget.walking &= work.budget.resuming and kernel_count(model) > 0
-    if not work.budget.walking:
+    if anchored or not work.budget.resuming:
+        work.budget.progress = Progress.DONE.value
+    if work.budget.progress != Progress.WALKING:
         _forget(track, work)
     evidence.enough_points = track.accepted >= 3 and track.last_time_s != track.first_time_s
     evidence.can_start = is_track_model(model) or stage == Stage.REFINED.value
     if evidence.enough_points and evidence.can_start and not (anchored and _from_anchor(track, work, model, solution)):
         _from_scan(track, work, model, solution)
         if anchored:
-            evidence.model_set_aside = True
+            evidence.model_set_aside, work.noise.next_pass = True, 0
             _compare_with_training(track, work, model)
     solution.status, solution.iterations = verdict(evidence).value, work.budget.spent
     work.budget.resuming = False
@@ -72,8 +73,8 @@ def solve(
 
 @compiled
 def resume_from(work: Workspace, solution: Record) -> None:
-    """Make the next `solve` with a model go on from this solution, the last that `work` gave, of the same track."""
-    work.budget.resuming = work.budget.walking or not math.isnan(solution.state[0])
+    """Make the next `solve` go on from this solution, the last that `work` gave, of the same track and model."""
+    work.budget.resuming = work.budget.progress != Progress.DONE or not math.isnan(solution.state[0])
     copy_six(work.budget.resumed_state, solution.state)
     work.budget.resumed_epoch_s = solution.epoch_s
 
@@ -126,24 +127,25 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
 def _from_scan(track: Record, work: Workspace, model: Bytes, solution: Record) -> None:
     """Candidates at every range, for any orbit. The population is flat unless the model has kernels."""
     budget, corrected, solution.stage = work.budget, solution.stage != Stage.ANCHOR.value, Stage.REFINED.value
-    if not budget.walking:
+    if budget.progress == Progress.DONE:
         _forget(track, work)
         _start_fit(track, work)
         scan_ranges(track, work)
+    if budget.progress != Progress.WALKING:
         _finish_fit(track, work, solution, fit_from_seeds(track, work))
-        work.noise.next_pass = 0
+        budget.progress = Progress.SEARCHING.value if work.evidence.ran_out else Progress.DONE.value
         if not work.evidence.found or is_poor(work.evidence):
             return
-        if not (has_sky() and kernel_count(model) > 0):
+        if has_sky() and kernel_count(model) > 0 and not work.evidence.ran_out:
+            budget.progress = Progress.WALKING.value
+            begin_walk(track, work)
+        else:
             _cover_flat(track, work, solution)
-            return
-        begin_walk(track, work)
-    if has_sky():
-        answered = weigh_by_population(track, work, model, corrected)
-        budget.walking = work.evidence.ran_out
-        if answered:
+    if has_sky() and budget.progress == Progress.WALKING:
+        if weigh_by_population(track, work, model, corrected):
             publish_orbit(track, work.fit, solution)
             publish_residuals(work, solution)
+        budget.progress = Progress.WALKING.value if work.evidence.ran_out else Progress.DONE.value
 
 
 @compiled

@@ -20,6 +20,7 @@ STILL_POSSIBLE = 25.0  # a misfit this far above the least, as the scan's model 
 FLAT_DIP = 8.0  # the misfit at a dip's neighbour over its own, below which the dip may hold two orbits
 SECOND_CHOICE = 4.0  # times the cost of a seed that is no dip's bottom, so that it displaces none that is
 SAME_SEED = 0.2  # of a step: seeds this close end in one fit
+HOPELESS_RATIO, HOPELESS_COST = 100.0, 1000.0  # times and above the best seed's: more than the scan's model errs by
 BROAD_VALLEY = RANGE_RATIO**3.5  # three nodes or more
 
 # ---- Candidates: counts of revolutions ----

@@ -36,7 +36,7 @@ def verdict(evidence: Evidence) -> Status:
         return Status.TOO_FEW_POINTS
     if not evidence.can_start:
         return Status.NO_MODEL
-    if not evidence.found:
+    if not evidence.found or evidence.ran_out:
         return Status.NOT_CONVERGED
     if is_poor(evidence):
         return Status.POOR_FIT

@@ -5,19 +5,17 @@ sends a packet for each mixand. Other orbits wait meanwhile. Once a final one ha
 """
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Bytes, Record, record_reader
+from onboard.compiler.memory import Bytes, Record
 from onboard.flight.codec import has_room, report, send
 from onboard.flight.computer import STALLED, is_sound, take_input
 from onboard.flight.events import Event, Shedding
-from onboard.flight.packets import DEFINITIONS, Kind, cell_type
-from onboard.flight.solver import age_orbits, put_gaussian, work_on_orbit
+from onboard.flight.packets import Kind
+from onboard.flight.solver import age_orbits, mixand_at, put_gaussian, work_on_orbit
 from onboard.flight.state import JOB_BYTES, computer_at, job_of, mixing_of, slot_at, workspace_of
 from onboard.flight.upkeep import end_cycle
 from onboard.flight.work import MIXTURE_PATIENCE, MIXTURE_PIECE_UNITS, shed
 from onboard.mixture.build import begin_mixture, continue_mixture
 from onboard.tracks.track import track_at
-
-_mixand_at = record_reader(cell_type(DEFINITIONS[Kind.MIXAND].fields))
 
 
 @compiled
@@ -61,7 +59,7 @@ def _go_on(computer: Record, job: Record, mixing: Record) -> None:
 @compiled
 def _send_mixands(port: Record, mixing: Record) -> None:
     """As many as the downlink has room for."""
-    mixture, mixand = mixing.mixture, _mixand_at(port.sending, 0)
+    mixture, mixand = mixing.mixture, mixand_at(port.sending, 0)
     for index in range(mixing.sent, mixture.count):
         if not has_room(port):
             return

@@ -7,7 +7,9 @@ import math
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Bytes, Floats, Record, record_reader
-from onboard.estimator.records import EVALUATION_UNITS, POINT_UNITS
+from onboard.compiler.parts import has_sky
+from onboard.estimator.population.mixands import merge_likest, mode_count, publish_covariance
+from onboard.estimator.records import EVALUATION_UNITS, POINT_UNITS, Progress
 from onboard.estimator.solve import resume_from, solve
 from onboard.flight.bank import active_span
 from onboard.flight.blocks import block_at, copy_block
@@ -38,6 +40,7 @@ from onboard.flight.work import (
     START_UNITS,
     shed,
 )
+from onboard.inference.sky_layout import is_regime_model, kernel_count
 from onboard.inference.training_range import track_input
 from onboard.maths.vectors import store, unit, vector
 from onboard.records import SETTINGS, Stage, Status
@@ -46,23 +49,32 @@ from onboard.tracks.track import push, track_at
 _NO_SLICE = -1
 _LEAST_EVALUATIONS = 3  # fewer would make no progress
 _MOST_EVALUATIONS = 400  # of one job, after which it is sent as it stands
+_MOST_WALKING_EVALUATIONS = 4000  # a sky model needs more than this for about one pass in 2,000
 _JOINT_NOISE_SCALE = 1.5  # above it, the two satellites' samples disagree
 _SETTINGS_BYTES = SETTINGS.itemsize
 
 _orbit_at = record_reader(cell_type(DEFINITIONS[Kind.ORBIT].fields))
+mixand_at = record_reader(cell_type(DEFINITIONS[Kind.MIXAND].fields))
 
 
 @compiled
 def work_on_orbit(computer: Record, bank: Bytes) -> int:
-    """Spend what is left of the cycle on one job. Returns the track's number if its final orbit was sent, else 0."""
+    """Spend what is left of the cycle on one job.
+
+    Returns the track's number if its final orbit was sent and no mixture follows it, or else 0.
+    """
     start, stop = active_span(computer)
     job, model = job_of(computer), bank[start:stop]
-    fixed_units = _fixed_units(model)
-    evaluations = _plan_slice(computer, job, fixed_units)
+    if has_sky() and job.modes_left > 0:
+        age_orbits(computer)
+        _send_modes(computer, job)
+        return 0
+    fixed_units, earlier_model = _fixed_units(model), job.model
+    evaluations = _plan_slice(computer, job, model, fixed_units)
     if evaluations == _NO_SLICE:
         return 0
     work, model = workspace_of(computer), bank[start : stop if job.model != 0 else start]
-    if job.evaluations > 0:
+    if job.evaluations > 0 and job.model == earlier_model:
         resume_from(work, job.solution)
     solve(track_at(job, JOB_BYTES), work, model, job.stage, math.nan, evaluations, job.solution)
     computer.work += fixed_units + job.solution.iterations * _evaluation_units(job)
@@ -72,7 +84,7 @@ def work_on_orbit(computer: Record, bank: Bytes) -> int:
 @compiled
 def _fixed_units(model: Bytes) -> int:
     """Of a slice, whatever its evaluations. A fit that the model cannot explain turns to the search without one."""
-    further_starts = int(track_input(model).start_count) - 1 if len(model) > 0 else 0
+    further_starts = int(track_input(model).start_count) - 1 if is_regime_model(model) else 0
     return SOLVE_UNITS + SEARCH_UNITS + further_starts * START_UNITS + len(model) // MODEL_BYTES_PER_UNIT
 
 
@@ -82,7 +94,7 @@ def _evaluation_units(job: Record) -> int:
 
 
 @compiled
-def _plan_slice(computer: Record, job: Record, fixed_units: int) -> int:
+def _plan_slice(computer: Record, job: Record, model: Bytes, fixed_units: int) -> int:
     """How many evaluations the job may make in this cycle, or _NO_SLICE."""
     durable, urgent = computer.durable, age_orbits(computer)
     if job.number != 0 and slot_at(computer, job.slot).number != job.number:  # the slot was restored to an older track
@@ -94,11 +106,11 @@ def _plan_slice(computer: Record, job: Record, fixed_units: int) -> int:
     if job.number == 0 or not has_room(computer.port):
         return _NO_SLICE
 
-    # A track opened before there was a model has no embedding for one.
-    has_model = durable.model_length[durable.active] > 0 and track_at(job, JOB_BYTES).embedding.least_range_km > 0.0
-    job.model = durable.model_number[durable.active] if has_model else 0
+    # A track opened before there was a regime model has no embedding for one.
+    anchored = is_regime_model(model) and track_at(job, JOB_BYTES).embedding.least_range_km > 0.0
+    job.model = durable.model_number[durable.active] if anchored or kernel_count(model) > 0 else 0
     spare = computer.work_limit - computer.work - fixed_units
-    if has_model and not job.joint and slot_at(computer, job.slot).waited > REFINEMENT_PATIENCE:
+    if anchored and not job.joint and slot_at(computer, job.slot).waited > REFINEMENT_PATIENCE:
         shed(computer, Shedding.REFINEMENT)
         job.stage = Stage.LEARNED.value
         return 0 if spare >= 0 else _NO_SLICE
@@ -153,7 +165,8 @@ def _finish_slice(computer: Record, job: Record, allowed: int) -> int:
     solution, slot = job.solution, slot_at(computer, job.slot)
     job.evaluations += solution.iterations
     ran_out = solution.status == Status.NOT_CONVERGED and 0 < allowed <= solution.iterations
-    if ran_out and job.evaluations < _MOST_EVALUATIONS:
+    walking = workspace_of(computer).budget.progress == Progress.WALKING
+    if ran_out and job.evaluations < (_MOST_WALKING_EVALUATIONS if walking else _MOST_EVALUATIONS):
         return 0
     slot.seal, number, job.number = UNSEALED, job.number, 0
     if job.joint:
@@ -170,7 +183,32 @@ def _finish_slice(computer: Record, job: Record, allowed: int) -> int:
         slot.phase = Phase.FREE.value
     elif slot.phase == Phase.OPEN:
         slot.report_time_s, slot.waited = job.last_time_s + computer.config.report_s, 0
-    return number if job.final else 0
+    if has_sky() and job.final and (solution.status == Status.AMBIGUOUS or computer.config.mixands > 0):
+        _plan_modes(computer, job, number)
+    return number if job.final and job.modes_left == 0 else 0
+
+
+@compiled
+def _plan_modes(computer: Record, job: Record, number: int) -> None:
+    """A sky model's mixture follows its final orbit. Other orbits wait, since it lies in the workspace."""
+    work = workspace_of(computer)
+    while 0 < computer.config.mixands < mode_count(work):
+        merge_likest(work.posterior)
+    job.modes_left, job.modes_track = mode_count(work), number
+
+
+@compiled
+def _send_modes(computer: Record, job: Record) -> None:
+    """As many as the downlink has room for."""
+    work, mixand = workspace_of(computer), mixand_at(computer.port.sending, 0)
+    posterior, job.modes_left = work.posterior, min(job.modes_left, mode_count(work))
+    while job.modes_left > 0 and has_room(computer.port):
+        index, job.modes_left = posterior.count - job.modes_left, job.modes_left - 1
+        mixand.track, mixand.status, mixand.epoch_s = job.modes_track, job.solution.status, posterior.epoch_s
+        mixand.index, mixand.mixands, mixand.weight = index, posterior.count, posterior.weights[index]
+        publish_covariance(posterior, index, work.fit.covariance)
+        put_gaussian(mixand, posterior.states[index], work.fit.covariance)
+        send(computer.port, Kind.MIXAND)
 
 
 @compiled

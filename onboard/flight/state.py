@@ -190,6 +190,8 @@ JOB = layout(
     ("joint", "i8"),  # 1 if the copy has the partner's samples too
     ("own_outliers", "i8"),  # before those went in
     ("evaluations", "i8"),  # so far
+    ("modes_left", "i8"),  # Gaussians of the last orbit's mixture that are still to be sent
+    ("modes_track", "i8"),
     ("last_time_s", "f8"),
     ("last_direction", "f8", (3,)),
     ("solution", SOLUTION),

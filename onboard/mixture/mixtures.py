@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard.compiler.memory import Floats, allocate
+from onboard.estimator.population.mixands import merge_likest, publish_mixture
 from onboard.estimator.workspace import ROW_BYTES, WORKSPACE
 from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM
 from onboard.mixture.build import begin_mixture, continue_mixture
 from onboard.mixture.plane import MAX_MIXANDS
 from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE, UPDATE_WORKSPACE
 from onboard.mixture.update import update_mixture
-from onboard.records import SOLUTION, Status
+from onboard.model import Model
+from onboard.records import MODES, SOLUTION, Status
 from onboard.settings import Settings
 from onboard.tracker import DEFAULT_SETTINGS, Tracker, move_solutions
 from onboard.tracks.track import TRACK
@@ -28,7 +30,7 @@ class Mixture:
     states: Floats  # (K, 6)
     covariances: Floats  # (K, 6, 6)
     status: Status = Status.OK
-    log_volume: float = 0.0  # of the admissible region, in km³ (km/s)³
+    log_volume: float = 0.0  # of the admissible region, in km³ (km/s)³; NaN under a sky model's population
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -102,10 +104,17 @@ def fit_mixture(
     epoch_s: float | None = None,
     *,
     max_mixands: int = MAX_MIXANDS,
+    model: Model | None = None,
 ) -> Mixture:
-    """One arc's density between the radii of `settings` (by default 6,478 and 50,000 km), at mid-arc or an epoch."""
+    """One arc's density between the radii of `settings` (by default 6,478 and 50,000 km), at mid-arc or an epoch.
+
+    With a sky `model`, it is the density under that model's population instead: the mixture behind the model's answer.
+    Two of those cannot be joined, since each holds the population once.
+    """
     if not 1 <= max_mixands <= MAX_MIXANDS:
         raise ValueError(f"max_mixands must be 1 to {MAX_MIXANDS}, not {max_mixands}")
+    if model is not None:
+        return _under_population(samples, model, settings, epoch_s, max_mixands)
     lowest_km = settings.periapsis_min_km or DEFAULT_PERIAPSIS_MIN_KM
     highest_km = settings.apoapsis_max_km or DEFAULT_APOAPSIS_MAX_KM
     if lowest_km >= highest_km:
@@ -127,11 +136,33 @@ def fit_mixture(
     return mixture if epoch_s is None else mixture.at(epoch_s)
 
 
+def _under_population(
+    samples: NDArray[np.void], model: Model, settings: Settings, epoch_s: float | None, max_mixands: int
+) -> Mixture:
+    if not len(model.kernels):
+        raise ValueError(f"{model.name} is not a sky model, and so gives no mixture. Leave it out, or use sky-wdr.")
+    arena = allocate(Tracker.arena_bytes(settings))
+    tracker = Tracker(model, settings, arena)
+    tracker.push_all(samples)
+    orbit, work, modes = tracker.solve(), np.frombuffer(arena, WORKSPACE, 1)[0], np.zeros(1, MODES)[0]
+    while work["posterior"]["count"] > max_mixands:
+        merge_likest(work["posterior"])
+    publish_mixture(work, modes)
+    weights, states, covariances = (
+        modes[name][: modes["count"]].copy() for name in ("weights", "states", "covariances")
+    )
+    epoch_s = orbit.epoch_s if epoch_s is None else epoch_s
+    mixture = Mixture(float(modes["epoch_s"]), weights, states, covariances, orbit.status, math.nan)
+    return mixture.at(epoch_s)
+
+
 def join_mixtures(earlier: Mixture, later: Mixture) -> tuple[Mixture, float]:
     """The mixture of two tracks, at the second's epoch, and the log likelihood ratio that they are one object.
 
     The ratio is −∞, and the mixture empty, where they cannot be. Both must have been fitted with the same radii.
     """
+    if math.isnan(earlier.log_volume + later.log_volume):
+        raise ValueError("a mixture under a sky model cannot be joined to another. Fit both with no model.")
     joint = np.zeros(1, MIXTURE)[0]
     log_ratio = update_mixture(earlier.as_record(), later.as_record(), np.zeros(1, UPDATE_WORKSPACE)[0], joint)
     return Mixture.from_record(joint), log_ratio

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 __all__ = ["TARGETS", "start_board", "write_library"]
 
 
-def write_library(folder: str | Path, target: str) -> list[Path]:
+def write_library(folder: str | Path, target: str, *, sky: bool = True) -> list[Path]:
     """Write `libshortarc.a` and `shortarc.h` for one of `TARGETS`, and return their paths.
 
+    Without `sky`, it leaves out the code that only sky models need.
     The first call compiles for about a minute. After that a new target takes seconds, and an earlier one no time.
     """
     if target not in TARGETS:
@@ -28,8 +29,8 @@ def write_library(folder: str | Path, target: str) -> list[Path]:
     library_path, header_path = Path(folder) / "libshortarc.a", Path(folder) / "shortarc.h"
     # Both are opened first: a bad folder is refused at once, and a failure leaves an older pair as it was.
     with replacing(library_path) as library_stream, replacing(header_path) as header_stream:
-        library_stream.write(static_library(target))
-        header_stream.write(header(target).encode())
+        library_stream.write(static_library(target, sky))
+        header_stream.write(header(target, sky).encode())
     return [library_path, header_path]
 
 

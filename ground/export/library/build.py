@@ -28,15 +28,17 @@ def source_digest() -> str:
     return _digest("capture", "short_ranges", "entries", "wrappers", "lowering", "targets")
 
 
-def static_library(target: str) -> bytes:
-    elf = object_file(target)
+def static_library(target: str, sky: bool = True) -> bytes:
+    elf = object_file(target, sky)
     if names := archive.unprovided(elf):
         raise RuntimeError(f"the code for {target} needs {', '.join(names)}, which bare metal does not have")
     return archive.static_library(elf)
 
 
-def object_file(target: str) -> bytes:
-    return _cached(f"{source_digest()}-{target}.o", lambda: lower(_bitcode(), TARGETS[target]))
+def object_file(target: str, sky: bool = True) -> bytes:
+    return _cached(
+        f"{source_digest()}-{target}{'' if sky else '-no-sky'}.o", lambda: lower(_bitcode(), TARGETS[target], sky)
+    )
 
 
 @functools.cache

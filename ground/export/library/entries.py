@@ -8,7 +8,7 @@ import numpy as np
 from onboard import c_interface
 from onboard.c_interface import ARENA
 from onboard.flight.state import CONFIG
-from onboard.records import SAMPLE, SETTINGS, SOLUTION
+from onboard.records import MODES, SAMPLE, SETTINGS, SOLUTION
 
 PREFIX = "shortarc_"
 
@@ -90,6 +90,7 @@ ENTRIES = (
             Pointer("solution", "shortarc_solution", SOLUTION),
         ),
     ),
+    Entry(c_interface.modes, (_ARENA, Pointer("modes", "shortarc_mixture", MODES))),
     Entry(c_interface.flight_arena_bytes, (_CONFIG,), "size_t"),
     Entry(c_interface.flight_bank_bytes, (_CONFIG,), "size_t"),
     Entry(c_interface.flight_store_bytes, (_CONFIG,), "size_t"),

@@ -28,10 +28,11 @@ _NESTED = {records.SETTINGS: "shortarc_settings"}
 _TO_ASCII = str.maketrans({"σ": " sigma", "−": "-", "–": "-", "×": "x", "²": "^2", "`": None})
 
 
-def header(target: str) -> str:
+def header(target: str, sky: bool = True) -> str:
     flags = " ".join(TARGETS[target].gcc_flags)
     text = Template(Path(__file__).with_name("shortarc.h.in").read_text(encoding="utf-8")).substitute(
         target=f"{target}: {TARGETS[target].description}" + (f".\n * Compile and link with {flags}" if flags else ""),
+        parts="" if sky else "\n * It was made without sky models, and refuses them as SHORTARC_LOAD_UNKNOWN_KIND.",
         digest=source_digest(),
         error=_enum(Error, "error", "ERROR"),
         stage=_enum(records.Stage, "stage", "STAGE"),
@@ -42,6 +43,7 @@ def header(target: str) -> str:
         settings=_struct(records, "SETTINGS", "settings"),
         sample=_struct(records, "SAMPLE", "sample"),
         solution=_struct(records, "SOLUTION", "solution"),
+        mixture=_struct(records, "MODES", "mixture"),
         flight_config=_struct(state, "CONFIG", "flight_config"),
         flight_defaults=" \\\n    ".join(
             textwrap.wrap(_initialiser(FlightConfig().to_bytes().view(state.CONFIG)[0]), 110)

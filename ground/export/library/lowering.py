@@ -7,6 +7,7 @@ import llvmlite.binding as llvm
 from ground.export.library.entries import ENTRIES
 from ground.export.library.targets import Target
 from ground.export.library.wrappers import wrappers
+from onboard.compiler.parts import SKY_SWITCH
 
 _SPEED_LEVEL = 2
 _ROUNDS = 2  # numba's calling convention hides much from the first
@@ -15,9 +16,10 @@ _DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr
 _WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
 
 
-def lower(bitcode: bytes, target: Target) -> bytes:
+def lower(bitcode: bytes, target: Target, sky: bool = True) -> bytes:
     machine = _machine(target)
-    module, exported = llvm.parse_bitcode(bitcode), llvm.parse_assembly(wrappers(target.pointer_bits))
+    switch = f'\n@"{SKY_SWITCH}" = constant i8 {int(sky)}'  # which overrides the compiled code's own
+    module, exported = llvm.parse_bitcode(bitcode), llvm.parse_assembly(wrappers(target.pointer_bits) + switch)
     for part in (module, exported):
         part.triple, part.data_layout = target.triple, str(machine.target_data)
     module.link_in(exported)

@@ -15,6 +15,8 @@ from onboard.estimator.thresholds import (
     BROAD_VALLEY,
     FARTHEST_KM,
     FLAT_DIP,
+    HOPELESS_COST,
+    HOPELESS_RATIO,
     NEAREST_KM,
     PASS_RADIUS_S,
     RANGE_RATIO,
@@ -93,7 +95,14 @@ def scan_ranges(track: Record, work: Workspace) -> None:
         work.fit.window_s = slow_s
         _pick_samples(track, work, scan, centre)
         nearest_km, farthest_km = _scan_window(scan, work)
-    work.candidates.nearest_km, work.candidates.farthest_km = nearest_km, farthest_km
+    candidates = work.candidates
+    candidates.nearest_km, candidates.farthest_km, candidates.first_window_s = (
+        nearest_km,
+        farthest_km,
+        work.fit.window_s,
+    )
+    candidates.hopeless_cost = HOPELESS_RATIO * candidates.by_range[0, ROOT_COST] + HOPELESS_COST
+    candidates.refined, candidates.rival, candidates.explained = 0, -1, False
 
 
 @compiled

@@ -3,11 +3,13 @@
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Floats
-from onboard.estimator.records import MAX_MODES, Posterior
+from onboard.compiler.memory import Floats, Record
+from onboard.estimator.records import Posterior, Progress
 from onboard.estimator.transport import force_errors
+from onboard.estimator.workspace import Workspace
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import Vector, dot, norm, position_of, vector, velocity_of
+from onboard.records import MAX_MODES
 
 RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, LOG_AREA = range(5)  # of `Posterior.summaries`
 
@@ -114,3 +116,19 @@ def publish_covariance(posterior: Posterior, index: int, covariance: Floats) -> 
         for column in range(6):
             covariance[row, column] *= posterior.force_widening**2
         covariance[row, row] += (position_error if row < 3 else speed_error) ** 2
+
+
+@compiled
+def publish_mixture(work: Workspace, mixture: Record) -> None:
+    """Fill a `MODES` record with the posterior of the last solve. It has no mixands unless a sky model gave one."""
+    posterior = work.posterior
+    mixture.epoch_s, mixture.count = posterior.epoch_s, mode_count(work)
+    for index in range(mixture.count):
+        mixture.weights[index] = posterior.weights[index]
+        copy_six(mixture.states[index], posterior.states[index])
+        publish_covariance(posterior, index, mixture.covariances[index])
+
+
+@compiled
+def mode_count(work: Workspace) -> int:
+    return min(work.posterior.count, MAX_MODES) if work.budget.progress == Progress.DONE else 0

@@ -112,15 +112,20 @@ def _best_and_rival(work: Workspace, roots: Floats) -> tuple[int, int]:
 
 @compiled
 def fit_from_seeds(track: Record, work: Workspace) -> bool:
-    """Fit from each seed of the range scan, and leave the best fit in `work`. Gives whether it converged."""
-    roots, seeds = work.candidates.by_range, work.candidates.by_revolution
-    first_window_s, hopeless = work.fit.window_s, 100.0 * roots[0, ROOT_COST] + 1000.0
-    converged, explained, last_fitted = False, False, -1
-    for place in range(MAX_ROOTS):
-        if roots[place, ROOT_COST] == math.inf or (explained and roots[place, ROOT_COST] > hopeless):
-            roots[place, ROOT_COST] = math.inf
+    """Fit from each seed of the range scan, and leave the best fit in `work`. Gives whether it converged.
+
+    If the budget runs out, a later call goes on from the seed that it had reached.
+    """
+    candidates, roots, seeds = work.candidates, work.candidates.by_range, work.candidates.by_revolution
+    converged, last_fitted = False, -1
+    for place in range(candidates.refined, MAX_ROOTS):
+        cost = roots[place, ROOT_COST]
+        if cost == math.inf or (candidates.explained and cost > candidates.hopeless_cost):
+            roots[place, ROOT_COST], candidates.refined = math.inf, place + 1
             continue
-        work.fit.window_s = first_window_s
+        if work.budget.spent >= work.budget.limit:
+            return False
+        work.fit.window_s = candidates.first_window_s
         _believe_little(work, roots[place])
         converged, last_fitted = minimise(track, work, MAX_ITERATIONS), place
         for _ in range(MOST_WIDENINGS):
@@ -133,10 +138,13 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
                 copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
                 roots[spare, ROOT_COST] = -1.0
         copy_six(roots[place], work.fit.state)
+        if not converged and work.budget.spent >= work.budget.limit:
+            return False
+        candidates.refined = place + 1
         roots[place, ROOT_COST] = _handicapped(work, converged) if _nearest_outside(track, work) < 0 else math.inf
-        explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.fit.row_count)
+        candidates.explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.fit.row_count)
         if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
-            first_window_s = 1e300
+            candidates.first_window_s = 1e300
 
     best, work.candidates.rival = _best_and_rival(work, roots)
     work.candidates.best, work.fit.window_s = best, 1e300

@@ -97,7 +97,13 @@ def damaged_models():
         return header.tobytes() + content[HEADER.itemsize :]
 
     yield from (content[:10], content[:-8], content + bytes(8), b"CRAS" + content[4:], content[:-1] + b"\xff")
-    yield from (changed("version", 2), changed("version", 256), changed("kernel", 9), changed("real_bytes", 3))
+    yield from (
+        changed("version", 2),
+        changed("version", 3),
+        changed("version", 256),
+        changed("kernel", 9),
+        changed("real_bytes", 3),
+    )
     yield from (changed("section_offset", 0, [2]), changed("section_offset", 2**32 - 8, [2]))
     yield changed("section_bytes", 2**32 - 8, [3])
 
