@@ -43,7 +43,11 @@ def write_training_report(training: Training, path: str | Path) -> None:
     if training.sizes:
         _sizes(page, training, facts["atoms"])
     page.heading("Trained for")
-    page.text("An arc or an orbit outside these ranges is answered with the status outside_training_range.")
+    page.text(
+        "The population serves any arc. The learned correction is used only for these lengths, noises and observers."
+        if len(training.model.kernels)
+        else "An arc or an orbit outside these ranges is answered with the status outside_training_range."
+    )
     page.table(
         ("", "from", "to"),
         (
@@ -60,7 +64,7 @@ def add_accuracy(page: Page, training: Training) -> None:
     for row in rows:
         if row.coverage + 2 * math.sqrt(0.05 * 0.95 / max(row.count * row.ok_share, 1)) < low:
             page.text(f"{row.arcs}: the 95% region holds the truth only {row.coverage:.0%} of the time.", warning=True)
-    with page.plots("Position at mid-arc. The anchor is the closed-form orbit that the model corrects.", 2) as axes:
+    with page.plots("Position at mid-arc. The anchor is the orbit before the learned correction.", 2) as axes:
         error, trust = axes
         labels = [row.arcs.replace(", ", "\n") for row in rows]
         anchor_km, learned_km = [row.anchor_median_km for row in rows], [row.median_km for row in rows]
@@ -86,7 +90,7 @@ def _paired_bars(axes: Any, labels: list[str], series: dict[str, tuple[list[floa
 def _sizes(page: Page, training: Training, chosen_atoms: int) -> None:
     trials = training.sizes
     page.heading("Error against size")
-    with page.plots("On the shortest validation arcs. The dashed line is the size that was kept.", 2) as axes:
+    with page.plots(f"On validation arcs: {training.accuracy[0].arcs}. The dashed line is the size kept.", 2) as axes:
         for each, title, colour, errors_km in (
             (axes[0], "Median error", BLUE, [trial.median_km for trial in trials]),
             (axes[1], "RMS error", ORANGE, [trial.rms_km for trial in trials]),

@@ -60,6 +60,13 @@ def simulated_examples(scenario: Scenario, count: int, seed: int, workers: Worke
     return Examples(simulation.arcs, simulation.state_middle, matching_settings(scenario))
 
 
+def joined(parts: list[Examples]) -> Examples:
+    bounds = np.r_[0, np.cumsum(np.concatenate([np.diff(part.arcs.bounds) for part in parts]))]
+    names = [name for part in parts for name in part.arcs.names]
+    arcs = Arcs(np.concatenate([part.arcs.samples for part in parts]), bounds, names)
+    return Examples(arcs, np.concatenate([part.states for part in parts]), parts[0].settings)
+
+
 def lessons_from(examples: Examples, blank: Model) -> Lessons:
     """Run `onboard` with a model that has the population's prior and no correction, and see what it gets wrong."""
     arcs = examples.arcs

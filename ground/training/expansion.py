@@ -8,11 +8,13 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from ground.export.artifact import ModelParts
+from ground.export.artifact import ModelParts, pack
 from ground.training.examples import Lessons
+from onboard import Model
 from onboard.compiler.memory import Floats
 from onboard.estimator.population.learned import LOG_SPREAD_LIMITS
 from onboard.inference.artifact import InputMap, Kernel, OutputMap
+from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 
 _CHUNK = 1024  # lessons at a time, so that their kernel values stay in the cache
 _SQUARED_ERROR_WEIGHT = 1.0  # the likelihood alone would neglect the hardest arcs, which set the RMS error
@@ -50,6 +52,13 @@ class Expansion:
             real_bytes=4,
             description=self.facts,
         )
+
+
+def blank_model(population: Floats, kernels: np.ndarray | None = None) -> Model:
+    """A model with the population's prior, or its kernels, and no correction: its learned stage is its first."""
+    zeros = np.zeros(FEATURE_COUNT)
+    parts = Expansion(Kernel.CAUCHY, zeros, zeros, zeros[None], np.zeros((2, CORRECTION_COUNT))).parts(population)
+    return pack(parts if kernels is None else replace(parts, kernels=kernels))
 
 
 def kernel_values(kernel: Kernel, scaled: Floats, atoms: Floats) -> Floats:

@@ -16,16 +16,23 @@ def describe_population(examples: Examples) -> Floats:
     record = np.zeros(1, TRACK_INPUT)
     positions, velocities = examples.states[:, :3], examples.states[:, 3:]
     radius_km = np.linalg.norm(positions, axis=1)
-    axis_km, eccentricity, inclination = from_states(examples.states)[:3]
+    axis_km = from_states(examples.states)[0]
     # The floors keep a population of identical circles from giving a prior with no width.
     record["radial_speed_km_s"] = _mean_and_sigma(np.vecdot(positions, velocities) / radius_km, 0.003)
     record["inverse_axis_per_km"] = _mean_and_sigma(1 / axis_km, 5e-3 / axis_km.mean())
     record["radius_over_axis"] = _mean_and_sigma(radius_km / axis_km, 0.002)
+    _choose_starts(record, *_middles(examples), radius_km.mean())
+    return _with_limits(record, examples)
 
-    arcs = examples.arcs
-    middle = arcs.samples[(arcs.bounds[:-1] + arcs.bounds[1:]) // 2]
-    range_km = np.linalg.norm(positions - middle["observer_km"], axis=1)
-    _choose_starts(record, middle, range_km, radius_km.mean())
+
+def describe_limits(examples: Examples) -> Floats:
+    """The `TRACK_INPUT` of a sky model, which has no anchor."""
+    return _with_limits(np.zeros(1, TRACK_INPUT), examples)
+
+
+def _with_limits(record: np.ndarray, examples: Examples) -> Floats:
+    arcs, range_km = examples.arcs, _middles(examples)[1]
+    axis_km, eccentricity, inclination = from_states(examples.states)[:3]
     record["range_km"] = 0.7 * range_km.min(), 1.3 * range_km.max()
     duration_s, sigma_rad = arcs.last_time_s - arcs.first_time_s, arcs.samples["sigma_rad"]
     record["duration_s"] = 0.7 * duration_s.min(), 1.1 * duration_s.max()
@@ -36,6 +43,12 @@ def describe_population(examples: Examples) -> Floats:
     record["eccentricity"] = _padded(eccentricity, 0.015)
     record["inclination_rad"] = _padded(inclination, np.radians(1.0))
     return record.view(np.float64)
+
+
+def _middles(examples: Examples) -> tuple[np.ndarray, Floats]:
+    """Each arc's middle sample, and the range then."""
+    middle = examples.arcs.samples[(examples.arcs.bounds[:-1] + examples.arcs.bounds[1:]) // 2]
+    return middle, np.linalg.norm(examples.states[:, :3] - middle["observer_km"], axis=1)
 
 
 def _mean_and_sigma(values: Floats, least_sigma: float) -> tuple[float, float]:
