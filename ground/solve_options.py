@@ -49,3 +49,7 @@ class SolveOptions:
     apoapsis_max_km: float | None = None
     mixture: bool = False
     cores: int | None = None  # default: all
+    drift_arcsec_s: float = 0.0  # 1σ, on each axis, of an error that grows steadily from each observer's first sample
+    wander_arcsec: float = 0.0  # 1σ, on each axis, of a Gauss–Markov error beside the white noise
+    wander_time_s: float = 0.0  # its time constant
+    position_bias_km: float = 0.0  # 1σ of a constant error on each axis of each observer's position

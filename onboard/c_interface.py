@@ -205,6 +205,8 @@ def _settings_are_valid(settings: Record) -> bool:
     sigmas = _is_size(settings.bias_rad) and _is_size(settings.clock_sigma_s) and _is_size(settings.position_sigma_km)
     lowest_km, highest_km = settings.periapsis_min_km, settings.apoapsis_max_km
     valid = sigmas and _is_size(lowest_km) and _is_size(highest_km) and not 0.0 < highest_km <= lowest_km
+    valid &= _is_size(settings.drift_rad_s) and _is_size(settings.position_bias_km) and _is_size(settings.wander_rad)
+    valid &= _is_size(settings.wander_time_s) and (settings.wander_time_s > 0.0 or settings.wander_rad == 0.0)
     for lag in range(ARMA_ORDER):
         valid &= math.isfinite(settings.moving_average[lag])
     return valid and _is_stationary(settings.autoregressive)

@@ -28,6 +28,8 @@ class Status(IntEnum):
     NO_MODEL = 8
     PROPAGATION_FAILED = 9
     NOT_ADMISSIBLE = 10  # what fits strikes the Earth, or leaves the given radii
+    OBSERVER_JUMPED = 11  # the observer's stated position steps
+    MANOEUVRE = 12  # the object's velocity does
 
     @property
     def label(self) -> str:
@@ -80,6 +82,10 @@ SETTINGS = layout(
     ("autoregressive", "f8", (ARMA_ORDER,)),  # ARMA coefficients of the angle noise, sample to sample
     ("moving_average", "f8", (ARMA_ORDER,)),
     ("geometric", "u1"),  # 1: directions have no light time
+    ("drift_rad_s", "f8"),  # 1σ, on each axis, of an error that grows steadily from each observer's first sample
+    ("wander_rad", "f8"),  # 1σ, on each axis, of a Gauss–Markov error beside the white noise
+    ("wander_time_s", "f8"),  # its time constant, which must be above 0 if it is
+    ("position_bias_km", "f8"),  # 1σ of a constant error on each axis of each observer's position
 )
 
 

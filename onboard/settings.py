@@ -8,6 +8,8 @@ import numpy as np
 from onboard.records import ARMA_ORDER, SETTINGS
 from onboard.tracks.track import MAX_CAPACITY, MIN_CAPACITY
 
+_SIZES = [name for name in SETTINGS.names or () if SETTINGS[name] == np.float64]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -20,11 +22,17 @@ class Settings:
     periapsis_min_km: float = 0.0  # radii that an orbit must keep within; 0 for no limit
     apoapsis_max_km: float = 0.0
     store_capacity: int = 48  # points kept for refinement; past that, neighbours merge
+    drift_rad_s: float = 0.0  # 1σ, on each axis, of an error that grows steadily from each observer's first sample
+    wander_rad: float = 0.0  # 1σ, on each axis, of a Gauss–Markov error beside the white noise
+    wander_time_s: float = 0.0  # its time constant
+    position_bias_km: float = 0.0  # 1σ of a constant error on each axis of each observer's position
 
     def __post_init__(self) -> None:
-        for name in ("bias_rad", "clock_sigma_s", "position_sigma_km", "periapsis_min_km", "apoapsis_max_km"):
+        for name in _SIZES:
             if not 0.0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be a finite number, zero or more, not {getattr(self, name)}")
+        if self.wander_rad > 0.0 and self.wander_time_s == 0.0:
+            raise ValueError("wander_rad needs its time constant, wander_time_s")
         if 0.0 < self.apoapsis_max_km <= self.periapsis_min_km:
             raise ValueError("apoapsis_max_km must be above periapsis_min_km")
         if not MIN_CAPACITY <= self.store_capacity <= MAX_CAPACITY:
@@ -39,7 +47,7 @@ class Settings:
     def as_record(self) -> np.void:
         """The `onboard.records.SETTINGS` that compiled code reads."""
         record = np.zeros(1, SETTINGS)[0]
-        for name in ("bias_rad", "clock_sigma_s", "position_sigma_km", "periapsis_min_km", "apoapsis_max_km"):
+        for name in _SIZES:
             record[name] = getattr(self, name)
         record["autoregressive"][: len(self.autoregressive)] = self.autoregressive
         record["moving_average"][: len(self.moving_average)] = self.moving_average

@@ -20,6 +20,10 @@ EXIT_NONE_SOLVED = 1
 Epoch = Annotated[str, typer.Option(metavar="first|middle|last|TIME", help="When the state is.")]
 Bias = Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of each observer's constant error.")]
 ClockSigma = Annotated[float, typer.Option(metavar="SECONDS", help="1 sigma of each observer's clock.")]
+Drift = Annotated[float, typer.Option(metavar="ARCSEC/S", help="1 sigma of each observer's steady drift in pointing.")]
+Wander = Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of pointing that wanders, beside --sigma.")]
+WanderTime = Annotated[float, typer.Option(metavar="SECONDS", help="The time constant of --wander.")]
+PositionBias = Annotated[float, typer.Option(metavar="KM", help="1 sigma of a constant error in observers' positions.")]
 PositionSigma = Annotated[
     float | None, typer.Option(metavar="KM", help="Noise in observers' positions. Default: as measured.")
 ]
@@ -38,6 +42,10 @@ def _solve_options(
     epoch: Epoch = "middle",
     bias: Bias = 0.0,
     clock_sigma: ClockSigma = 0.0,
+    drift: Drift = 0.0,
+    wander: Wander = 0.0,
+    wander_time: WanderTime = 0.0,
+    position_bias: PositionBias = 0.0,
     position_sigma: PositionSigma = None,
     autoregressive: Annotated[
         str, typer.Option("--autoregressive", "--ar", metavar="LIST", help="Correlated noise, such as 0.35,0.55.")
@@ -57,6 +65,10 @@ def _solve_options(
         epoch=epoch,
         bias_arcsec=bias,
         clock_sigma_s=clock_sigma,
+        drift_arcsec_s=drift,
+        wander_arcsec=wander,
+        wander_time_s=wander_time,
+        position_bias_km=position_bias,
         position_sigma_km=position_sigma,
         autoregressive=_coefficients("--autoregressive", autoregressive),
         moving_average=_coefficients("--moving-average", moving_average),

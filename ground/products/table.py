@@ -40,6 +40,8 @@ MEANINGS = {
     Status.NO_MODEL: "this stage needs a model",
     Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for, so it is given at mid-arc",
     Status.NOT_ADMISSIBLE: "what fits strikes the Earth, or leaves the given radii. Check them and the observer",
+    Status.OBSERVER_JUMPED: "the observer's position jumps during the track. Mend it, or solve each side by itself",
+    Status.MANOEUVRE: "the object changed its velocity, and this is its orbit before. Solve what follows by itself",
 }
 _RESIDUALS = {f"residual_rms_{unit.lower().replace('/', '_')}": unit for unit in ("arcsec", "Hz", "km/s", "km")}
 _DETAILED_TRACKS = 3

@@ -22,6 +22,10 @@ def estimator_settings(options: SolveOptions, light_time: bool) -> Settings:
     limits = {
         "--bias": (options.bias_arcsec, 0.0, 1e5, "arcseconds"),
         "--clock-sigma": (options.clock_sigma_s, 0.0, 1e3, "seconds"),
+        "--drift": (options.drift_arcsec_s, 0.0, 1e3, "arcseconds a second"),
+        "--wander": (options.wander_arcsec, 0.0, 1e5, "arcseconds"),
+        "--wander-time": (options.wander_time_s, 0.0, 1e9, "seconds"),
+        "--position-bias": (options.position_bias_km, 0.0, 1e3, "km"),
         "--position-sigma": (options.position_sigma_km, 0.0, 1e3, "km"),
         "--periapsis-min": (options.periapsis_min_km, 0.5 * EARTH_RADIUS_KM, _GREATEST_RADIUS_KM, _RADIUS),
         "--apoapsis-max": (options.apoapsis_max_km, EARTH_RADIUS_KM, _GREATEST_RADIUS_KM, _RADIUS),
@@ -31,11 +35,17 @@ def estimator_settings(options: SolveOptions, light_time: bool) -> Settings:
             raise InputError(f"{option} cannot be {value:g}. Give {low:,.0f} to {high:,.0f} {unit}.")
     if (options.periapsis_min_km or 0.0) >= (options.apoapsis_max_km or math.inf):
         raise InputError("--periapsis-min must be below --apoapsis-max. Swap them.")
+    if (options.wander_arcsec > 0.0) != (options.wander_time_s > 0.0):
+        raise InputError("--wander and --wander-time go together: its size in arcseconds, and its time constant.")
     try:
         return Settings(
             light_time=light_time,
             bias_rad=options.bias_arcsec * ARCSEC,
             clock_sigma_s=options.clock_sigma_s,
+            drift_rad_s=options.drift_arcsec_s * ARCSEC,
+            wander_rad=options.wander_arcsec * ARCSEC,
+            wander_time_s=options.wander_time_s,
+            position_bias_km=options.position_bias_km,
             autoregressive=tuple(options.autoregressive),
             moving_average=tuple(options.moving_average),
             periapsis_min_km=options.periapsis_min_km or 0.0,

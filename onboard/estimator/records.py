@@ -12,10 +12,11 @@ from onboard.maths.dynamics import TRAJECTORY
 from onboard.records import MAX_MODES
 
 # A line is one whitened measurement: its derivatives by the state, its residual, then its derivatives by the
-# observer's two biases and clock. The Gram matrix of all lines holds the normal equations and the cost.
+# observer's slow errors. The Gram matrix of all lines holds the normal equations and the cost.
 RESIDUAL = 6
-BIAS_EAST, BIAS_NORTH, CLOCK = 7, 8, 9
-LINE_WIDTH = 10
+FIRST_SLOW = 7
+MAX_SLOW = 13  # two each of wander, bias and drift, a clock, and three each of the observer's position and an event
+LINE_WIDTH = FIRST_SLOW + MAX_SLOW
 
 # An evaluation costs the first, and the second for each row, in thousands of Cortex-M7 instructions.
 EVALUATION_UNITS, POINT_UNITS = 15, 1
@@ -79,9 +80,10 @@ class Fit:
     weak: Annotated[Floats, 2, 6]  # 1σ steps of the state in range, and in range rate at a fixed range
     misfit: float  # the data's chi-square
     cost: float  # and the prior's
+    log_spread: float  # the log determinant of the variance that slow errors give the lines
     window_s: float  # the fit sees the rows this near the epoch
     trajectory: Annotated[Record, TRAJECTORY]
-    gram: Annotated[Floats, LINE_WIDTH, LINE_WIDTH]
+    gram: Annotated[Floats, LANES, LANES]
     lines: Annotated[Floats, 2, LINE_WIDTH]
     factor: Annotated[Floats, 6, 6]
     step: Annotated[Floats, 6]
@@ -90,9 +92,30 @@ class Fit:
     fitted_rows: int
 
 
+class Fault(IntEnum):
+    """What can happen at one moment of a track."""
+
+    NONE = 0
+    JUMP = 1  # of the observer's stated position
+    BURN = 2
+
+
+class Found:
+    """Slow errors beyond those that were stated, each as 1σ on an axis."""
+
+    drift_rad_s: float
+    wander_rad: float
+    wander_time_s: float
+    event_time_s: float
+    event_size: float  # km of a jump, km/s of a burn
+    event_fitted: float  # its length, as the last evaluation estimated it
+    event: int  # a `Fault`
+
+
 class Noise:
     """The noise that the fit assumes, where the residuals show more than was stated."""
 
+    found: Found
     scale: Annotated[Floats, 2]  # along and across the track
     persistence: float  # the autoregression found in noise that was stated to be white
     blur_range_km: float  # at which noise in the observer's position counts as an angle; 0 for each orbit's own

@@ -19,6 +19,7 @@ ROW = layout(
     ("residual", "f4", (2,)),  # east and north, in units of the stated noise
     ("rate", "f4", (2,)),  # the line of sight's motion east and north, in units of the stated noise a second
     ("sigma_rad", "f4"),
+    ("range_km", "f4"),
     ("white_share", "f4"),  # of the variance: what the observer's position and merging add
     ("trust", "f4"),  # scales the row; 0 for an outlier
     ("whitening", "f4", (WHITENING_DEPTH + 1,)),  # on this row and those before it

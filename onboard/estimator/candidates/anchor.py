@@ -27,6 +27,7 @@ from onboard.estimator.refinement.normal import (
 )
 from onboard.estimator.refinement.persistence import is_smooth
 from onboard.estimator.refinement.rows import noise_is_correlated
+from onboard.estimator.refinement.slow_errors import has_slow_errors
 from onboard.estimator.thresholds import (
     ANCHOR_PASSES,
     ANCHOR_SETTLED,
@@ -113,7 +114,7 @@ def find_anchor(track: Record, work: Workspace, population: Record) -> bool:
 def embedding_suffices(track: Record, work: Workspace, population: Record) -> bool:
     """Whether the anchor needs no fit. It knows only white noise as stated, and weighs samples by a nominal range."""
     settings, fit = work.settings, work.fit
-    if settings.bias_rad > 0.0 or settings.clock_sigma_s > 0.0 or noise_is_correlated(settings):
+    if has_slow_errors(settings) or noise_is_correlated(settings):
         return False
     if population.nominal_radius_km == 0.0:  # one nominal range for all, which the true one must stay near
         speed = norm(velocity_of(fit.state)) + math.sqrt(MU_KM3_S2 / max(norm(vector(fit.observer_km)), 1.0))

@@ -43,6 +43,16 @@ def measure_scatter(track: Record, work: Workspace) -> None:
         scatter.widening[axis], scatter.rms[axis], scatter.correlation[axis] = measured_scale(track, work, axis)
     if track.jumps > 0:
         scatter.jump_variance = 0.5 * (scatter.rms[0] ** 2 + scatter.rms[1] ** 2) + _curve_variance(track, work)
+        scatter.jump_variance += _wander_variance(track, work)
+
+
+@compiled
+def _wander_variance(track: Record, work: Workspace) -> float:
+    """The most that stated wander adds to a sample's miss, in units of its noise."""
+    settings, point = work.settings, point_of(track, work, 0)
+    if settings.wander_rad == 0.0:
+        return 0.0
+    return settings.wander_rad**2 * min(track.cadence_s / settings.wander_time_s, 1.0) * point.weight / point.count
 
 
 @compiled

@@ -2,13 +2,23 @@
 
 import math
 
+import numpy as np
+
 from onboard.compiler.jit import compiled, compiled_hot_loop
-from onboard.compiler.lanes import save
+from onboard.compiler.lanes import LANES, save
 from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.records import BIAS_EAST, BIAS_NORTH, CLOCK, LINE_WIDTH, RESIDUAL, Belief
+from onboard.estimator.records import EVALUATION_UNITS, FIRST_SLOW, LINE_WIDTH, POINT_UNITS, RESIDUAL, Belief
 from onboard.estimator.refinement.normal import add_line, add_priors
 from onboard.estimator.refinement.rows import point_of, same_observer
+from onboard.estimator.refinement.slow_errors import (
+    clean_residuals,
+    innovate,
+    new_filter,
+    open_filter,
+    start_observer,
+    write_columns,
+)
 from onboard.estimator.thresholds import BESIDE
 from onboard.estimator.workspace import WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.dynamics import (
@@ -26,7 +36,8 @@ from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, s
 # An orbit that dives or races takes many steps to follow, which count as further evaluations. The most is more than a
 # track of minutes comes to, and keeps a gap of days from using up the search.
 _STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
-
+_UNKNOWNS_A_UNIT = 2.5  # of slow errors, that cost as much on each row as the row itself
+_LARGEST_PRODUCT = 1e100  # of variances, before it goes into their logarithm
 
 _new_history = stack_record(layout(("ring", "f8", (2 * LINE_WIDTH * (WHITENING_DEPTH + 1),))))  # of the latest lines
 
@@ -38,32 +49,48 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
     Fills `work.fit.gram`, `work.fit.misfit` and the residuals of the rows in the window.
     """
     work.budget.spent += 1
-    work.fit.fitted_rows = 0
-    for row_index in range(LINE_WIDTH):
-        for column in range(LINE_WIDTH):
+    work.fit.fitted_rows, work.fit.log_spread = 0, 0.0
+    for row_index in range(LANES):
+        for column in range(LANES):
             work.fit.gram[row_index, column] = 0.0
     start_trajectory(work.fit.trajectory, state, work.fit.epoch_s, FIT_STEP_RAD)
-    constant_errors = work.settings.bias_rad > 0.0 or work.settings.clock_sigma_s > 0.0
-    history, chain_start, chain_length = _new_history().ring, 0, 0
+    history, slow, chain_start, chain_length, spread = _new_history().ring, new_filter(), 0, 0, 1.0
+    open_filter(work, slow)
+    work.budget.spent += slow_evaluations(work, slow.count)
     for index in range(work.fit.row_count):
         row, point = row_at(work, index), point_of(track, work, index)
+        if slow.count > 0 and index == chain_start:
+            start_observer(slow, point)
         if math.fabs(point.time_s - work.fit.epoch_s) <= work.fit.window_s:
             if not seek(work.fit.trajectory, point.time_s):
                 _count_steps(work)
                 return math.inf
             _measure(track, work, row, point)
-            _weigh(work, row, history, chain_length)
-            _accumulate(work, constant_errors)
+            if slow.count > 0:
+                write_columns(work, slow, row, point)
+            _weigh(work, row, history, chain_length, FIRST_SLOW + slow.count)
+            if slow.count > 0:
+                spread *= innovate(work, slow, point)
+                if spread > _LARGEST_PRODUCT or index + 1 == work.fit.row_count:
+                    work.fit.log_spread, spread = work.fit.log_spread + math.log(spread), 1.0
+            _accumulate(work)
             work.fit.fitted_rows += row.trust > 0.0
             chain_length += 1
         if not same_observer(track, work, index, index + 1):
-            if constant_errors:
-                _eliminate_constant_errors(work, chain_start, index + 1)
+            if slow.count > 0:
+                clean_residuals(track, work, slow, chain_start, index + 1)
             chain_start, chain_length = index + 1, 0
     _count_steps(work)
     work.fit.misfit = work.fit.gram[RESIDUAL, RESIDUAL]
     add_priors(work, state)
     return work.fit.gram[RESIDUAL, RESIDUAL] if work.fit.gram[RESIDUAL, RESIDUAL] < math.inf else math.inf
+
+
+@compiled
+def slow_evaluations(work: Workspace, unknowns: int) -> int:
+    """What this many slow errors add to the work of an evaluation, in evaluations."""
+    units = work.fit.row_count * unknowns / _UNKNOWNS_A_UNIT
+    return int(np.int32(units / (EVALUATION_UNITS + POINT_UNITS * work.fit.row_count) + 0.7))
 
 
 @compiled
@@ -131,12 +158,7 @@ def _measure(track: Record, work: Workspace, row: Record, point: Record) -> None
     row.residual[0], row.residual[1] = lines[0, RESIDUAL], lines[1, RESIDUAL]
     sweep = across(relative_velocity, predicted)
     row.rate[0], row.rate[1] = dot(by_east, sweep), dot(by_north, sweep)
-    lines[0, BIAS_EAST] = lines[1, BIAS_NORTH] = work.settings.bias_rad * per_sigma
-    lines[0, BIAS_NORTH] = lines[1, BIAS_EAST] = 0.0
-    lines[0, CLOCK], lines[1, CLOCK] = (
-        work.settings.clock_sigma_s * row.rate[0],
-        work.settings.clock_sigma_s * row.rate[1],
-    )
+    row.range_km = per_range * dot(sight, sight)
 
 
 @compiled
@@ -147,19 +169,19 @@ def track_direction(row: Record) -> tuple[float, float]:
 
 
 @compiled
-def _weigh(work: Workspace, row: Record, history: Floats, chain_length: int) -> None:
+def _weigh(work: Workspace, row: Record, history: Floats, chain_length: int, width: int) -> None:
     """Apply the measured noise along and across the track, then the row's trust or its whitening."""
     lines = work.fit.lines
     if work.noise.scale[0] != 1.0 or work.noise.scale[1] != 1.0:
         east, north = track_direction(row)
         along_gain, across_gain = 1.0 / work.noise.scale[0], 1.0 / work.noise.scale[1]
-        for column in range(LINE_WIDTH):  # and back to east and north, in which the noise is correlated
+        for column in range(width):  # and back to east and north, in which the noise is correlated
             along = (east * lines[0, column] + north * lines[1, column]) * along_gain
             aside = (east * lines[1, column] - north * lines[0, column]) * across_gain
             lines[0, column], lines[1, column] = east * along - north * aside, north * along + east * aside
     if work.noise.correlated:
         for axis in range(2):
-            for column in range(LINE_WIDTH):
+            for column in range(width):
                 slot = (axis * LINE_WIDTH + column) * (WHITENING_DEPTH + 1)
                 history[slot + chain_length % (WHITENING_DEPTH + 1)] = lines[axis, column]
                 whitened = 0.0
@@ -168,39 +190,11 @@ def _weigh(work: Workspace, row: Record, history: Floats, chain_length: int) -> 
                 lines[axis, column] = whitened if row.trust > 0.0 else 0.0
     elif row.trust != 1.0:
         for axis in range(2):
-            for column in range(LINE_WIDTH):
+            for column in range(width):
                 lines[axis, column] *= row.trust
 
 
 @compiled_hot_loop
-def _accumulate(work: Workspace, constant_errors: bool) -> None:
-    lines, gram = work.fit.lines, work.fit.gram
-    add_line(work, lines[0])
-    add_line(work, lines[1])
-    if constant_errors:
-        for row in range(RESIDUAL + 1, LINE_WIDTH):
-            for column in range(row + 1):
-                gram[row, column] += lines[0, row] * lines[0, column] + lines[1, row] * lines[1, column]
-
-
-@compiled
-def _eliminate_constant_errors(work: Workspace, first_row: int, end_row: int) -> None:
-    """Marginalise one observer's biases and clock, each with a unit prior, and take them out of its residuals."""
-    gram = work.fit.gram
-    for pivot in range(CLOCK, RESIDUAL, -1):
-        gram[pivot, pivot] += 1.0
-        for row in range(pivot):
-            share = gram[pivot, row] / gram[pivot, pivot]
-            for column in range(row + 1):
-                gram[row, column] -= share * gram[pivot, column]
-    east = gram[BIAS_EAST, RESIDUAL] / gram[BIAS_EAST, BIAS_EAST]
-    north = (gram[BIAS_NORTH, RESIDUAL] - gram[BIAS_NORTH, BIAS_EAST] * east) / gram[BIAS_NORTH, BIAS_NORTH]
-    clock = gram[CLOCK, RESIDUAL] - gram[CLOCK, BIAS_EAST] * east - gram[CLOCK, BIAS_NORTH] * north
-    clock_s = work.settings.clock_sigma_s * clock / gram[CLOCK, CLOCK]
-    for index in range(first_row, end_row):
-        fitted = row_at(work, index)
-        fitted.residual[0] -= work.settings.bias_rad * east / fitted.sigma_rad + clock_s * fitted.rate[0]
-        fitted.residual[1] -= work.settings.bias_rad * north / fitted.sigma_rad + clock_s * fitted.rate[1]
-    for row in range(RESIDUAL + 1, LINE_WIDTH):
-        for column in range(LINE_WIDTH):
-            gram[row, column] = 0.0
+def _accumulate(work: Workspace) -> None:
+    add_line(work, work.fit.lines[0])
+    add_line(work, work.fit.lines[1])
