@@ -40,6 +40,7 @@ def main() -> None:
         write_whole(SHIPPED_FOLDER / f"{name}.sarc", bytes(training.model))
         print(
             f"{name}: {len(training.model):,} bytes, {time.perf_counter() - started_s:.0f} s",
+            *training.sizes,
             *training.accuracy,
             sep="\n  ",
         )

@@ -17,6 +17,7 @@ from onboard.tracker import fit_arcs
 SHORT_SHARE = 0.7  # of simulated arcs that are short and have one observer: the others leave little to learn
 _LEAST_FADE = 0.01
 _WILDEST_SHIFT = 12.0  # standard deviations: a fit this far out is on the wrong root, which no smooth shift mends
+_WILDEST_SKY_SHIFT = 4.0  # spreads of the posterior's core: beyond lies another mode, which the region already covers
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,8 @@ def lessons_from(examples: Examples, blank: Model) -> Lessons:
     fits, errors = fits[useful], (examples.states - fits["state"])[useful]
     # Each weak direction is the covariance times a gradient, and the shift is that gradient on the error.
     gradients = np.linalg.solve(solutions["covariance"][useful], fits["weak"].swapaxes(1, 2))
-    shifts = np.einsum("ni,nik->nk", errors, gradients)
-    tame = np.abs(shifts).max(axis=1, initial=0.0) < _WILDEST_SHIFT
+    shifts = np.einsum("ni,nik->nk", errors, gradients) / np.einsum("nki,nik->nk", fits["weak"], gradients)
+    tame = np.abs(shifts).max(axis=1, initial=0.0) < (_WILDEST_SKY_SHIFT if len(blank.kernels) else _WILDEST_SHIFT)
     return Lessons(fits["features"][tame], shifts[tame])
 
 

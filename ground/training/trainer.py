@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ground.console import Progress, no_progress
 from ground.errors import InputError
-from ground.export.artifact import ModelParts, pack
+from ground.export.artifact import ModelParts, pack, unpack
 from ground.parallel import ONE_CORE, Workers
 from ground.simulation import Scenario
 from ground.training.accuracy import Accuracy, held_out_accuracy
@@ -121,7 +121,10 @@ def _train_sky(
     workers: Workers,
     progress: Progress,
 ) -> Training:
-    """The bytes go to the population. The correction gets more than its fewest atoms only if they earn their place."""
+    """The bytes go to the population. The correction grows only while it earns its place.
+
+    Distribution regression can do with none. A Gaussian process keeps its fewest atoms, which give its variance.
+    """
     module = importlib.import_module(METHODS[method][0])
     fixed_bytes = _FIXED_BYTES + 8 + module.model_bytes(_SKY_ATOMS[0])
     budget_bytes = SKY_BUDGETS[method] if budget_bytes is None else budget_bytes
@@ -134,11 +137,13 @@ def _train_sky(
 
     trials: list[SizeTrial] = []
     best, least_error = None, np.inf
-    for atom_count in _SKY_ATOMS:
+    for atom_count in _SKY_ATOMS if method == "gpr" else (0, *_SKY_ATOMS):
         if best and (module.model_bytes(atom_count) > spare_bytes or atom_count * _LESSONS_AN_ATOM > len(sky.lessons)):
             break
-        progress("fitting the correction", 0.8 + 0.05 * len(trials))
-        parts = module.fit(sky.lessons, sky.limits, atom_count, iterations, workers, no_progress)
+        progress("fitting the correction", 0.8 + 0.04 * len(trials))
+        parts = unpack(blank_model(sky.limits))
+        if atom_count:
+            parts = module.fit(sky.lessons, sky.limits, atom_count, iterations, workers, no_progress)
         parts = replace(parts, kernels=sky.kernels)
         accuracy = held_out_accuracy(pack(parts), sky.validation)
         model_bytes = len(_described(parts, facts, accuracy))

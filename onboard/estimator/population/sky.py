@@ -8,7 +8,7 @@ from onboard.estimator.evidence.shape import clear_shape, measure_shape, spread_
 from onboard.estimator.population.learned import RANGE_FADE, RATE_FADE, correct, find_features
 from onboard.estimator.population.regime import arc_in_range
 from onboard.estimator.population.ridge import walk_ridge
-from onboard.estimator.population.summary import cover_tails, match_moments, separate_weight
+from onboard.estimator.population.summary import cover_tails, match_moments, narrow_to_core, separate_weight
 from onboard.estimator.refinement.normal import range_sigma_km, rate_sigma_km_s
 from onboard.estimator.thresholds import MOST_CELLS
 from onboard.estimator.workspace import Workspace
@@ -30,6 +30,7 @@ def weigh_by_population(track: Record, work: Workspace, model: Bytes, corrected:
     match_moments(work)
     range_share, speed_share = spread_shares(work)  # of the bulk: the tails are then covered however far they reach
     cover_tails(work)
+    narrow_to_core(work)
     find_features(work)
     features[RANGE_FADE] = _fade(range_sigma_km(work), work.walk.fit_sigmas[0])
     features[RATE_FADE] = _fade(rate_sigma_km_s(work), work.walk.fit_sigmas[1])
@@ -38,7 +39,6 @@ def weigh_by_population(track: Record, work: Workspace, model: Bytes, corrected:
         features[RANGE_FADE] = features[RATE_FADE] = 0.0
     elif corrected:
         correct(work, model)
-        cover_tails(work)
 
     clear_shape(evidence.shape)
     measure_shape(track, work)

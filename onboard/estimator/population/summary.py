@@ -73,6 +73,20 @@ def cover_tails(work: Workspace) -> None:
 
 
 @compiled
+def narrow_to_core(work: Workspace) -> None:
+    """Shorten the fit's weak directions to the spread of the posterior's core, which its tails can dwarf."""
+    fit, posterior, sight = work.fit, work.posterior, vector(work.posterior.sight)
+    for direction in range(2):
+        first, mean, nearness = 3 * direction, RATE if direction else RANGE, 0.0
+        centre, sigma = dot(vector(fit.state[first:]), sight), dot(vector(fit.weak[direction, first:]), sight)
+        for index in range(posterior.count):
+            summary = posterior.summaries[index]
+            nearness += posterior.weights[index] / math.sqrt((summary[mean] - centre) ** 2 + summary[mean + 1])
+        for element in range(6):
+            fit.weak[direction, element] /= max(nearness * sigma, 1.0)
+
+
+@compiled
 def separate_weight(work: Workspace) -> float:
     """The weight of the mixands that are another orbit altogether, and no tail of the centre's."""
     posterior, sight, weight = work.posterior, vector(work.posterior.sight), 0.0
