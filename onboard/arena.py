@@ -17,8 +17,8 @@ from onboard.tracks.track import open_track, push, take_in, track_at
 
 Records = NDArray[np.void]
 
-# What the model saw of an arc, at mid-arc, for training and for checking an exported model.
-FIT = layout(("features", "f8", (FEATURE_COUNT,)), ("state", "f8", (6,)), ("weak", "f8", (2, 6)))
+# What the model saw of an arc, for training and for checking an exported model.
+FIT = layout(("epoch_s", "f8"), ("features", "f8", (FEATURE_COUNT,)), ("state", "f8", (6,)), ("weak", "f8", (2, 6)))
 
 
 @compiled
@@ -91,6 +91,7 @@ def solve_many(
                 break
         if len(fits) > 0:
             fit = fits[index]
+            fit.epoch_s = track.origin_s + work.fit.epoch_s
             for feature in range(FEATURE_COUNT):
                 fit.features[feature] = work.correction.features[feature]
             copy_six(fit.state, work.correction.uncorrected)

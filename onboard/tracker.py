@@ -141,8 +141,15 @@ def solve_arcs(
 def fit_arcs(
     samples: Records, bounds: ArrayLike, model: Model, stage: Stage, settings: Settings, threads: int = 1
 ) -> tuple[Records, Records]:
-    """As `solve_arcs`, with the `FIT` that the model saw of each arc. Its first feature is NaN where it saw none."""
-    return _solve_arcs(samples, bounds, model, stage, settings, None, threads, with_fits=True)
+    """As `solve_arcs`, with the `FIT` that the model saw, at mid-arc. Its first feature is NaN where it saw none."""
+    solutions, fits = _solve_arcs(samples, bounds, model, stage, settings, None, threads, with_fits=True)
+    if len(model.kernels):  # which works at the time of a sample near the middle
+        ends = np.zeros((len(fits), 3), SOLUTION)
+        ends["epoch_s"], ends["state"] = fits["epoch_s"][:, None], fits["state"][:, None]
+        ends["state"][:, 1:] += fits["weak"]
+        moved = move_solutions(ends.ravel(), solutions["epoch_s"].repeat(3))["state"].reshape(-1, 3, 6)
+        fits["epoch_s"], fits["state"], fits["weak"] = solutions["epoch_s"], moved[:, 0], moved[:, 1:] - moved[:, :1]
+    return solutions, fits
 
 
 def move_solutions(solutions: Records, epochs_s: ArrayLike) -> Records:

@@ -38,6 +38,13 @@ _TRACK_FACTS = {
         "state = x + mean S, and state covariance = P + transpose(S) (covariance - I) S."
     ),
 }
+_SKY_FACTS = {
+    "population": (
+        "A row of orbits is the Earth's radius over the semi-major axis (u), the eccentricity, and twice the sine of "
+        "half the inclination, all mean elements. Over Cartesian states the density is exp(log_density) u^2.5, times a "
+        "constant. The input may be left out."
+    )
+}
 _BAG_FACTS = {
     "kind": "bag",
     "use": (
@@ -66,9 +73,17 @@ class _Graph:
         self.inputs.append(helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["batch", *shape], meaning))
         return name
 
-    def output(self, name: str, value: str, shape: list[int], meaning: str) -> None:
+    def optional_input(self, name: str, default: Floats, meaning: str) -> str:
+        """With rows of its own, which need not be as many as the batch."""
+        self.inputs.append(
+            helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["rows", *default.shape[1:]], meaning)
+        )
+        self.constants.append(numpy_helper.from_array(default, name))
+        return name
+
+    def output(self, name: str, value: str, shape: list[int], meaning: str, first: str = "batch") -> None:
         self.nodes.append(helper.make_node("Identity", [value], [name]))
-        self.outputs.append(helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["batch", *shape], meaning))
+        self.outputs.append(helper.make_tensor_value_info(name, TensorProto.DOUBLE, [first, *shape], meaning))
 
     def _name(self, operand: str | ArrayLike) -> str:
         if isinstance(operand, str):
@@ -111,6 +126,9 @@ def onnx_graph(model: Model) -> onnx.ModelProto:
     if parts.input_map == InputMap.TRACK:
         _correction_outputs(graph, parts, features, kernels[0], outputs[0])
         facts |= _TRACK_FACTS
+        if len(parts.kernels):
+            _population_output(graph, parts.kernels)
+            facts |= _SKY_FACTS
     elif parts.input_map == InputMap.BAG_OF_ROWS or expansions > 1:
         stacked = graph("Concat", *(graph("Unsqueeze", each, [1]) for each in outputs), axis=1)
         graph.output("mean", stacked, list(parts.intercepts.shape), "one row for each of the model's expansions")
@@ -181,3 +199,20 @@ def _correction_outputs(graph: _Graph, parts: ModelParts, features: str, kernels
     meaning = "the shift of the fit in range and in range rate, in the fit's standard deviations"
     graph.output("mean", graph("Mul", fades, columns(outputs, 0, 1)), [SHIFT_COUNT], meaning)
     graph.output("covariance", covariance, [SHIFT_COUNT, SHIFT_COUNT], "of the truth about that shift")
+
+
+def _population_output(graph: _Graph, kernels: np.ndarray) -> None:
+    """A sky model's density, as `onboard.inference.sky_layout` defines it. Each term of a distance is linear."""
+    given = {name: kernels[name].astype(float) for name in kernels.dtype.names or ()}
+    orbits = graph.optional_input("orbits", np.zeros((1, 3)), "size, eccentricity and tilt")
+    one, none, shear = np.ones(len(kernels)), np.zeros(len(kernels)), given["shear"]
+    exponent: str | Floats = given["log_height"]
+    for slopes, centre, width in (
+        ([one, none, none], given["size"], given["size_width"]),
+        ([-shear, one, none], given["eccentricity"] - shear * given["size"], given["eccentricity_width"]),
+        ([none, none, one], given["tilt"], given["tilt_width"]),
+    ):
+        term = graph("Gemm", orbits, np.array(slopes) / width, -centre / width)
+        exponent = graph("Sub", exponent, graph("Mul", graph("Mul", term, term), 0.5))
+    total = graph("ReduceLogSumExp", exponent, axes=[1], keepdims=0)
+    graph.output("log_density", total, [], "of the population, at each row of orbits", first="rows")

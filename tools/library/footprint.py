@@ -14,6 +14,7 @@ from onboard.flight import computer
 
 KIB = 1024
 CODE_BUDGET_BYTES, STACK_BUDGET_BYTES, ARENA_BUDGET_BYTES = 128 * KIB, 8 * KIB, 32 * KIB
+FULL_CODE_BUDGET_BYTES, FULL_RAM_BUDGET_BYTES = 384 * KIB, 1024 * KIB  # with every part, and the largest sky model
 LEARNED_BUDGET_INSTRUCTIONS, CYCLE_BUDGET_INSTRUCTIONS = 100_000, 5_000_000
 TRACK_POINTS, DETECTIONS = 40, 16  # of the arenas for four tracks
 

@@ -65,10 +65,10 @@ class Solved:
 class Platform:
     """One target's export in `folder`, where its programs are built and run too."""
 
-    def __init__(self, target: str, folder: Path) -> None:
+    def __init__(self, target: str, folder: Path, sky: bool = True) -> None:
         self.target, self.folder = target, folder
         self._byte_order: _ByteOrder = "<" if target == BOARD else _LINUX[target].byte_order
-        write_library(folder, target)
+        write_library(folder, target, sky=sky)
 
     def build(self, name: str, arguments: Sequence[str | Path]) -> list[str | Path]:
         """The command that runs the program. It is built once."""

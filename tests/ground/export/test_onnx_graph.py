@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
+from scipy.special import logsumexp
 
 from ground.export.artifact import ModelParts, pack, unpack
 from ground.export.gaussian_process import pack_gaussian_process
@@ -12,6 +13,7 @@ from ground.export.onnx_graph import onnx_graph, track_inputs, write_onnx
 from ground.papers.schwab import cases
 from ground.simulation import load_scenario, simulate
 from ground.training.gaussian_process import fit_gaussian_process
+from ground.training.sky_kernels import coordinates, log_kernels
 from onboard import Regressor, Stage, load_model, solve_arcs
 from onboard.inference.artifact import InputMap, Kernel, OutputMap
 from onboard.inference.expansion import evaluate_expansion
@@ -60,6 +62,23 @@ def test_a_track_graph_gives_the_learned_stage_on_a_thousand_arcs(name, arcs):
     covariances = given.covariance[corrected] + steps.mT @ (covariance - np.eye(2)) @ steps
     assert_vectors_agree(states.reshape(-1, 3), learned["state"][corrected].reshape(-1, 3))
     assert_covariances_agree(covariances, learned["covariance"][corrected])
+
+
+@pytest.mark.parametrize("name", ["sky-wdr", "sky-gpr"])
+def test_a_sky_graph_gives_the_correction_and_the_population(name):
+    model, simulation = load_model(name), simulate(load_scenario("sky"), 100, seed=5)
+    given, learned = (
+        track_inputs(model, simulation.arcs),
+        solve_arcs(simulation.arcs.samples, simulation.arcs.bounds, model),
+    )
+    session, ok = onnxruntime.InferenceSession(onnx_graph(model).SerializeToString()), learned["status"] == 0
+    (mean,) = session.run(["mean"], {"features": given.features[ok]})
+    states = given.state[ok] + (mean[:, None] @ given.steps[ok])[:, 0]
+    assert ok.sum() > 85
+    assert_vectors_agree(states.reshape(-1, 3), learned["state"][ok].reshape(-1, 3))
+    orbits = coordinates(simulation.state_middle, simulation.scenario.epoch_s)
+    (density,) = session.run(["log_density"], {"features": given.features[:1], "orbits": orbits})
+    assert density == pytest.approx(logsumexp(log_kernels(model.kernels, orbits), axis=1), abs=1e-6)
 
 
 def test_an_arc_that_the_model_does_not_see_has_no_inputs(arcs):

@@ -26,22 +26,24 @@ def gps(reference_data):
 @pytest.mark.parametrize(
     ("name", "options"), [("g28.csv", []), ("g16.tdm", ["--angles", "astrometric", "--clock-sigma", 0.3])]
 )
-def test_a_telescope_track_with_no_model(shortarc, gps, name, options):
+@pytest.mark.parametrize("model", ["none", "sky-wdr"])
+def test_a_telescope_track(shortarc, gps, name, options, model):
+    options = [*options, "--model", model]
     (record,) = shortarc("solve", gps / name, SITE, "--sigma", 1, "--bias", 1, "--json", *options).records
     error_km, chi_square = miss(record, parse_position_table(read_text(gps / f"{name[:3]}-truth.csv")))
     assert error_km < 200
     assert chi_square < CHI_SQUARE_999
 
 
-@pytest.mark.parametrize("stage", ["learned", "refined"])
-def test_any_one_minute_with_a_model(shortarc, gps, table_file, stage):
+@pytest.mark.parametrize(("model", "stage"), [("gnss-wdr", "learned"), ("gnss-wdr", "refined"), ("sky-wdr", "refined")])
+def test_any_one_minute_with_a_model(shortarc, gps, table_file, model, stage):
     rows = [line.split(",") for line in (gps / "g28.csv").read_text().split()[1:]]
     time_s = parse_times([row[0] for row in rows])
     starts_s = time_s[time_s + 60 <= time_s[-1]]
     minutes = [
         [n, *rows[i]] for n, t in enumerate(starts_s) for i in np.flatnonzero((time_s >= t) & (time_s <= t + 60))
     ]
-    options = "--sigma", 1, "--bias", 1, "--model", "gnss-wdr", "--stage", stage, "--json"
+    options = "--sigma", 1, "--bias", 1, "--model", model, "--stage", stage, "--json"
     records = shortarc("solve", table_file(minutes, "track,time,ra_deg,dec_deg"), SITE, *options).records
     truth = parse_position_table(read_text(gps / "g28-truth.csv"))
     error_km, chi_square = np.max([miss(record, truth) for record in records], axis=0)
@@ -57,12 +59,13 @@ def test_any_one_minute_with_a_model(shortarc, gps, table_file, stage):
         ("iod_data_af2.txt", 8, 11.6, [7793, 0.092, 63.52, 144.10, 53], [14, 1e-3, 0.01, 0.01, 1]),
     ],
 )
+@pytest.mark.parametrize("model", ["none", "sky-wdr"])
 def test_amateur_passes_match_an_independent_fit(
-    shortarc, reference_data, name, used, rms_arcsec, elements, tolerances
+    shortarc, reference_data, model, name, used, rms_arcsec, elements, tolerances
 ):
     folder = reference_data / "iod-format"
     (record,) = shortarc(
-        "solve", folder / name, "--stations", folder / "sites.txt", "--epoch", "first", "--json"
+        "solve", folder / name, "--stations", folder / "sites.txt", "--epoch", "first", "--model", model, "--json"
     ).records
     assert (record["status"], record["used"]) == ("ok", used)
     assert record["residual_rms_arcsec"] == pytest.approx(rms_arcsec, abs=0.3)

@@ -54,6 +54,16 @@ def test_orbits_agree_with_the_host(platform_for, simulation, target, name, stag
     assert compare_solutions(host, solved.solutions).holds
 
 
+@every_target
+@pytest.mark.parametrize("name", ["sky-wdr", "sky-gpr"])
+def test_a_sky_model_agrees_with_the_host(platform_for, target, name):
+    passes, model = simulate(load_scenario("sky"), 30, seed=6, duration_s=(3, 120)), load_model(name)
+    solved = platform_for(target).solve(passes.arcs, bytes(model), Stage.REFINED, Settings())
+    assert solved.load_statuses == [LoadStatus.OK, LoadStatus.OK]
+    assert np.mean(solved.solutions["status"] == Status.OK) > 0.8
+    assert compare_solutions(solve_simulation(passes, model, Stage.REFINED), solved.solutions).holds
+
+
 def test_the_comparison_sees_a_shift_a_missing_state_and_another_status(simulation):
     host = solve_simulation(simulation, load_model("geo-wdr"), Stage.LEARNED)
     shifted, missing, doubted = host.copy(), host.copy(), host.copy()
