@@ -141,7 +141,7 @@ def _train_sky(
         if best and (module.model_bytes(atom_count) > spare_bytes or atom_count * _LESSONS_AN_ATOM > len(sky.lessons)):
             break
         progress("fitting the correction", 0.8 + 0.04 * len(trials))
-        parts = unpack(blank_model(sky.limits))
+        parts = unpack(blank_model(sky.limits, sky.kernels))
         if atom_count:
             parts = module.fit(sky.lessons, sky.limits, atom_count, iterations, workers, no_progress)
         parts = replace(parts, kernels=sky.kernels)

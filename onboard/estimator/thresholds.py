@@ -87,6 +87,7 @@ SETTLED_WIDTHS = 0.2  # of a kernel: a curvature this small moves nothing
 RADIUS_MARGIN = 0.03  # of a limiting radius, by which a product's mean may pass it while its spread does not
 OUTSIDE_RADII_LOG_ODDS = 6.0  # against an orbit that strikes the Earth; finite, so that the data can still win
 UNCOVERED_WEIGHT = 4e-4  # of a mixand, that the region may leave out: under half of the wrong answers allowed
+LEAST_SHRINKING = 0.88  # of the covariance, as for five degrees of freedom: no sigma is then over 6% too small
 WELL_INSIDE = 40.0  # leaves room under a chi-square of 60 for the other five dimensions
 
 # ---- Evidence ----

@@ -8,7 +8,13 @@ from onboard.estimator.evidence.shape import clear_shape, measure_shape, spread_
 from onboard.estimator.population.learned import RANGE_FADE, RATE_FADE, correct, find_features
 from onboard.estimator.population.regime import arc_in_range
 from onboard.estimator.population.ridge import walk_ridge
-from onboard.estimator.population.summary import cover_tails, match_moments, narrow_to_core, separate_weight
+from onboard.estimator.population.summary import (
+    cover_tails,
+    fit_to_bulk,
+    match_moments,
+    narrow_to_core,
+    separate_weight,
+)
 from onboard.estimator.refinement.normal import range_sigma_km, rate_sigma_km_s
 from onboard.estimator.thresholds import MOST_CELLS
 from onboard.estimator.workspace import Workspace
@@ -29,6 +35,8 @@ def weigh_by_population(track: Record, work: Workspace, model: Bytes, corrected:
         return False
     match_moments(work)
     range_share, speed_share = spread_shares(work)  # of the bulk: the tails are then covered however far they reach
+    cover_tails(work)
+    fit_to_bulk(work)
     cover_tails(work)
     narrow_to_core(work)
     find_features(work)

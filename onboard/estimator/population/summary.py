@@ -5,12 +5,13 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.estimator.population.mixands import RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, unpack_covariance
 from onboard.estimator.refinement.normal import find_weak_directions, range_of
-from onboard.estimator.thresholds import APART, SEPARATE, UNCOVERED_WEIGHT, WELL_INSIDE
+from onboard.estimator.thresholds import APART, LEAST_SHRINKING, SEPARATE, UNCOVERED_WEIGHT, WELL_INSIDE
 from onboard.estimator.workspace import Workspace
-from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six, solve_lower
+from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six, invert, scale_matrix, solve_lower
 from onboard.maths.vectors import dot, position_of, vector, velocity_of
 
 _CENTRE_TURNS = 8
+_CHI_SQUARE_95 = 12.59  # in six dimensions
 
 
 @compiled
@@ -70,6 +71,27 @@ def cover_tails(work: Workspace) -> None:
                 add_outer(fit.covariance, fit.step, fit.step, 1.0 / WELL_INSIDE - 1.0 / distance)
                 factored = False
     find_weak_directions(work)
+
+
+@compiled
+def fit_to_bulk(work: Workspace) -> None:
+    """Tails widen the ellipsoid in a few directions, where the bulk then adds nothing to chi-square. Shrink it a
+    little, so that its 95% region holds nearer 95% of the posterior. The tails are then to be covered again."""
+    fit, posterior, freedom = work.fit, work.posterior, 0.0
+    for row in range(6):
+        copy_six(fit.factor[row], fit.covariance[row])
+    if not cholesky(fit.factor, 6):
+        return
+    invert(fit.factor, fit.gram, 6)
+    for index in range(posterior.count):
+        _offset(work, index)
+        unpack_covariance(posterior, index, fit.factor)
+        expected = 0.0
+        for row in range(6):
+            expected += dot_six(fit.gram[row], fit.factor[row]) + fit.step[row] * dot_six(fit.gram[row], fit.step)
+        freedom += posterior.weights[index] * min(max(expected, 0.0), _CHI_SQUARE_95)
+    reach = freedom + 2.32 * math.sqrt(freedom) + 0.9  # the 95% point of a chi-square with that freedom
+    scale_matrix(fit.covariance, min(max(reach / _CHI_SQUARE_95, LEAST_SHRINKING), 1.0))
 
 
 @compiled

@@ -75,7 +75,7 @@ def test_a_sky_graph_gives_the_correction_and_the_population(name):
     (mean,) = session.run(["mean"], {"features": given.features[ok]})
     states = given.state[ok] + (mean[:, None] @ given.steps[ok])[:, 0]
     assert ok.sum() > 85
-    assert_vectors_agree(states.reshape(-1, 3), learned["state"][ok].reshape(-1, 3))
+    assert states == pytest.approx(learned["state"][ok], abs=1e-3)
     orbits = coordinates(simulation.state_middle, simulation.scenario.epoch_s)
     (density,) = session.run(["log_density"], {"features": given.features[:1], "orbits": orbits})
     assert density == pytest.approx(logsumexp(log_kernels(model.kernels, orbits), axis=1), abs=1e-6)

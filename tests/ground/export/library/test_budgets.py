@@ -7,10 +7,12 @@ from firmware_sim.config import FlightConfig
 from ground.evaluation.scoring import matching_settings
 from ground.export.library.entries import ENTRIES
 from ground.simulation import load_scenario, simulate
-from onboard import Stage, load_model
+from onboard import Settings, Stage, load_model
 from onboard.estimator.records import EVALUATION_UNITS, POINT_UNITS
 from onboard.flight import work
+from onboard.inference.loader import LoadStatus
 from tools.library import footprint as budget
+from tools.library.platforms import Platform
 
 
 @pytest.fixture(scope="module")
@@ -24,13 +26,28 @@ def whole(board):
 
 
 @pytest.fixture(scope="module")
+def without_sky(board, tmp_path_factory):
+    return Platform("cortex-m7", tmp_path_factory.mktemp("without-sky"), sky=False)
+
+
+@pytest.fixture(scope="module")
 def solve(board):
     simulation = simulate(load_scenario("geo"), 50, seed=7)
     return lambda model, stage: board.solve(simulation.arcs, model, stage, matching_settings(simulation.scenario))
 
 
-def test_code_and_stack_fit_and_there_is_no_heap(whole):
-    assert whole.code_bytes <= budget.CODE_BUDGET_BYTES
+def test_the_library_without_sky_models_keeps_its_budgets_and_refuses_them(without_sky, whole):
+    part = budget.footprint(without_sky.folder, [entry.symbol for entry in ENTRIES if entry.symbol != "shortarc_modes"])
+    assert part.code_bytes <= min(budget.CODE_BUDGET_BYTES, whole.code_bytes - 8000)
+    assert part.stack_bytes <= budget.STACK_BUDGET_BYTES
+    arcs = simulate(load_scenario("geo"), 1, seed=7).arcs
+    solved = without_sky.solve(arcs, bytes(load_model("sky-wdr")), Stage.REFINED, Settings())
+    assert solved.load_statuses[0] == LoadStatus.UNKNOWN_KIND
+
+
+def test_with_everything_on_code_stack_and_memory_fit_and_there_is_no_heap(whole):
+    assert whole.code_bytes <= budget.FULL_CODE_BUDGET_BYTES
+    assert budget.full_ram_bytes() + whole.stack_bytes <= budget.FULL_RAM_BUDGET_BYTES
     assert whole.stack_bytes <= budget.STACK_BUDGET_BYTES
     assert not [name for name in whole.functions if "alloc" in name or "sbrk" in name]
 
@@ -58,10 +75,10 @@ def test_a_learned_estimate_is_within_its_instructions(solve):
     assert instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
 
 
-@pytest.mark.parametrize(("scenario", "model"), [("leo", None), ("geo", "geo-wdr")])
+@pytest.mark.parametrize(("scenario", "model"), [("leo", None), ("geo", "geo-wdr"), ("sky", "sky-wdr")])
 def test_no_solve_passes_its_counted_work_by_more_than_a_cycle_has_to_spare(board, scenario, model):
     """Some of these arcs try orbits that take many steps to follow, and some have their noise whitened."""
-    simulation = simulate(load_scenario(scenario), 1000, seed=55)
+    simulation = simulate(load_scenario(scenario), 200 if scenario == "sky" else 1000, seed=55)
     settings = matching_settings(simulation.scenario)
     solved = board.solve(simulation.arcs, bytes(load_model(model)) if model else b"", Stage.REFINED, settings)
     points = np.minimum(np.diff(simulation.arcs.bounds), settings.store_capacity)
