@@ -1,7 +1,8 @@
 import math
+import os
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,13 +21,23 @@ from ground.errors import InputError
 from ground.solve_options import StageName
 
 if TYPE_CHECKING:
-    from ground.evaluation import Estimate, Score
+    from ground.evaluation import Campaign, Estimate, Score, StressScore
+    from ground.parallel import Workers
+
+EXIT_GATE_MISSED = 3
+CAMPAIGN_ARCS = 10_000
+
+
+def _limit(text: str) -> Any:
+    return typer.Option(metavar="SHARE", help=f"Exit 3 if {text}.", rich_help_panel="Gate")
 
 
 def command(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name, a .sarc file, or none.")],
     scenario: ScenarioName,
-    arcs: Annotated[int, typer.Option(min=1)] = 10_000,
+    arcs: Annotated[
+        int | None, typer.Option(min=1, help="Default: 10,000, or with --stress 500 of each condition.")
+    ] = None,
     stage: StageName = StageName.REFINED,
     duration: Duration = None,
     observers: Observers = None,
@@ -40,32 +51,94 @@ def command(
     cores: Cores = None,
     cluster: Cluster = None,
     as_json: Annotated[bool, typer.Option("--json", help="One object a line; the last is of all arcs.")] = False,
+    stressed: Annotated[bool, typer.Option("--stress", help="Score it under faults and on hard tracks.")] = False,
+    conditions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--condition", metavar="NAME", help="Stress with only these, such as wander,'noise-*'. May be repeated."
+        ),
+    ] = None,
+    max_wrong: Annotated[float | None, _limit("more of the tracks are wrong yet ok; 0.001 is 0.1%")] = None,
+    min_ok: Annotated[float | None, _limit("fewer of the tracks are ok")] = None,
+    min_coverage: Annotated[float | None, _limit("fewer of the ok have the truth in their 95% region")] = None,
+    max_coverage: Annotated[float | None, _limit("more of them do")] = None,
 ) -> None:
     """Score a model on unseen simulated arcs. If it is interrupted, the same command takes it up again."""
-    from ground.evaluation import Campaign, evaluate
-    from ground.evaluation.checkpoint import estimator
+    from ground.evaluation import Campaign, Gate, stress
+    from ground.evaluation.stressing.running import DEFAULT_TRACKS
     from ground.parallel import Workers
     from onboard import Stage, load_model
-    from onboard.compiler.cache import cache_root
 
+    gate = Gate(max_wrong=max_wrong, min_ok=min_ok, min_coverage=min_coverage, max_coverage=max_coverage)
     if model == "none" and stage is not StageName.REFINED:
         raise InputError(f"--stage {stage} needs a model. Name one, such as geo-wdr.")
+    if (stressed or conditions) and (checkpoint or cluster):
+        raise InputError("--stress takes no --checkpoint or --cluster. Leave them out, and split it by --condition.")
     narrowed = _scenario.load(scenario, catalogue, magnitudes, limiting_magnitude).narrowed(duration, observers)
-    campaign = Campaign(None if model == "none" else load_model(model), narrowed, arcs, Stage[stage.name], seed)
+    loaded, at_stage = None if model == "none" else load_model(model), Stage[stage.name]
+    title = f"{model} on {narrowed.name}{f' with {catalogue.name}' if catalogue else ''}, {stage} stage"
+    scores: list[Score] | list[StressScore]
+    if stressed or conditions:
+        names, threads = ",".join(conditions or []).replace(",", " ").split(), cores or os.cpu_count() or 1
+        with console.progress_bar() as progress:
+            scores = stress(
+                loaded,
+                narrowed,
+                arcs or DEFAULT_TRACKS,
+                seed,
+                conditions=names,
+                stage=at_stage,
+                threads=threads,
+                progress=progress,
+            )
+        if not as_json:
+            _print_stress(title, scores)
+    else:
+        scores = _run(
+            Campaign(loaded, narrowed, arcs or CAMPAIGN_ARCS, at_stage, seed), checkpoint, Workers(cores, cluster)
+        )
+        if not as_json:
+            _print_tables(title, [score for score in scores if not score.regime])
+            if any(score.regime for score in scores):
+                _print_regimes([*(score for score in scores if score.regime), scores[-1]])
+    for score in scores if as_json else ():
+        console.print_json(asdict(score))
+    failures = gate.failures(scores)
+    for failure in failures:
+        console.note(f"failed: {failure}")
+    if failures:
+        raise typer.Exit(EXIT_GATE_MISSED)
+
+
+def _run(campaign: "Campaign", checkpoint: Path | None, workers: "Workers") -> list["Score"]:
+    from ground.evaluation import evaluate
+    from ground.evaluation.checkpoint import estimator
+    from onboard.compiler.cache import cache_root
+
     cache = None if checkpoint else cache_root()
     temporary = cache and cache / "campaigns" / f"{campaign.fingerprint}-{estimator()}.json"
     with console.progress_bar() as progress:
-        scores = evaluate(campaign, checkpoint or temporary, Workers(cores, cluster), progress)
-    if as_json:
-        for score in scores:
-            console.print_json(asdict(score))
-    else:
-        title = f"{model} on {narrowed.name}{f' with {catalogue.name}' if catalogue else ''}, {stage} stage"
-        _print_tables(title, [score for score in scores if not score.regime])
-        if any(score.regime for score in scores):
-            _print_regimes([*(score for score in scores if score.regime), scores[-1]])
+        scores = evaluate(campaign, checkpoint or temporary, workers, progress)
     if temporary:
         temporary.unlink(missing_ok=True)
+    return scores
+
+
+def _print_stress(title: str, scores: list["StressScore"]) -> None:
+    rows = (
+        [
+            score.condition,
+            score.variant,
+            *("-" if math.isnan(share) else f"{100 * share:.1f}" for share in (score.clean_ok, score.ok.value)),
+            _interval(score.coverage, 100, ".0f"),
+            f"{score.wrong_solutions:,}",
+            _kilometres(score.median_km),
+            next((f"{status} ({count:,})" for status, count in score.statuses.items() if status != "ok"), ""),
+        ]
+        for score in scores
+    )
+    headings = "ok if clean, %", "ok, %", "in the 95% region, %", "wrong yet ok", "median of ok, km", "commonest doubt"
+    console.print_table(f"{title}: {scores[0].tracks:,} tracks a row", ("condition", "variant", *headings), rows)
 
 
 def _print_tables(title: str, scores: list["Score"]) -> None:

@@ -101,9 +101,9 @@ def score(sums: Floats, geometry: str, duration_s: tuple[float, float], regime: 
         bound_rms_km=float(np.sqrt(means[Sum.BOUND_SQUARED])),
         error_over_bound=_root_of_mean(*sums[[Sum.RATIO_SQUARED, Sum.RATIO_FOURTH, Sum.ANSWERED]]),
         ok_error_over_bound=_root_of_mean(*sums[[Sum.OK_RATIO_SQUARED, Sum.OK_RATIO_FOURTH, Sum.OK]]),
-        ok=_share(sums[Sum.OK], sums[Sum.ARCS]),
-        coverage=_share(sums[Sum.COVERED], sums[Sum.OK]),
-        wrong_yet_ok=_share(sums[Sum.WRONG], sums[Sum.OK]),
+        ok=share(sums[Sum.OK], sums[Sum.ARCS]),
+        coverage=share(sums[Sum.COVERED], sums[Sum.OK]),
+        wrong_yet_ok=share(sums[Sum.WRONG], sums[Sum.OK]),
         wrong_solutions=int(sums[Sum.WRONG]),
         median_of_all_km=_median_km(sums[len(Sum) :] / (sums[Sum.ARCS] or np.nan)),
         regime=regime,
@@ -125,7 +125,7 @@ def _root_of_mean(total: float, total_of_squares: float, count: float) -> Estima
     return Estimate(*np.sqrt(np.maximum([mean, mean - margin, mean + margin], 0)).tolist())
 
 
-def _share(count: float, total: float) -> Estimate:
+def share(count: float, total: float) -> Estimate:
     """The interval is Clopper and Pearson's, which stays true for a count of zero."""
     if not total:
         return Estimate(np.nan, np.nan, np.nan)

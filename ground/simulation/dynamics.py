@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import BSpline, CubicSpline, make_interp_spline
 
 from ground.errors import InputError
+from ground.simulation.fine_forces import fine_acceleration
 from onboard.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 
 Floats = NDArray[np.float64]
@@ -24,6 +25,8 @@ SOLAR_PRESSURE_N_M2 = 4.56e-6  # at 1 au
 PENUMBRA_KM = 100.0  # a sharp shadow's edge would stall the integrator each time any one object crossed it
 DEFAULT_AREA_TO_MASS_M2_KG = 0.02
 
+TOLERANCE = 1e-11
+FINE_FORCES_TOLERANCE = 1e-9  # over days, its error is far below that of the air's density
 SPLINE_DEGREE = 7
 NODE_SPACING_RAD = 0.1  # of orbital motion, which keeps interpolation within a few millimetres
 TIME_ROUNDING_S = 1e-3
@@ -74,12 +77,20 @@ class Trajectories:
 
 
 def propagate(
-    states: Floats, start_s: ArrayLike, duration_s: ArrayLike, area_to_mass_m2_kg: float = DEFAULT_AREA_TO_MASS_M2_KG
+    states: Floats,
+    start_s: ArrayLike,
+    duration_s: ArrayLike,
+    area_to_mass_m2_kg: float = DEFAULT_AREA_TO_MASS_M2_KG,
+    *,
+    fine_forces: bool = False,
 ) -> Trajectories:
-    """The paths of states (n, 6). Start and duration are one for all or one each; a duration may be negative."""
+    """The paths of states (n, 6). Start and duration are one for all or one each; a duration may be negative.
+
+    `fine_forces` adds gravity to degree 4 and drag, for paths of days.
+    """
     durations = _each(duration_s, len(states))
     shares = np.linspace(0, 1, node_count(states, durations))
-    nodes = _integrate(states, _each(start_s, len(states)), durations, shares, area_to_mass_m2_kg)
+    nodes = _integrate(states, _each(start_s, len(states)), durations, shares, area_to_mass_m2_kg, fine_forces)
     return Trajectories.through(nodes, start_s, durations)
 
 
@@ -109,22 +120,30 @@ def _each(value: ArrayLike, count: int) -> Floats:
     return np.broadcast_to(np.asarray(value, float), count)
 
 
-def _integrate(states: Floats, start_s: Floats, duration_s: Floats, shares: Floats, area_to_mass: float) -> Floats:
+def _integrate(
+    states: Floats, start_s: Floats, duration_s: Floats, shares: Floats, area_to_mass: float, fine_forces: bool = False
+) -> Floats:
     """States (shares, n, 6). The independent variable is the share of each object's own duration."""
     ends = np.concatenate([start_s, start_s + duration_s])
     ephemeris = sky(math.floor(ends.min() / erfa.DAYSEC), math.floor(ends.max() / erfa.DAYSEC))
 
+    together = fine_forces and not (np.ptp(start_s) or np.ptp(duration_s))  # then one sky serves all
+
     def rates(share: float, flat: Floats) -> Floats:
         state = flat.reshape(6, -1)
-        sun, moon, pole = np.ascontiguousarray(ephemeris(start_s + share * duration_s).T).reshape(3, 3, -1)
+        time_s = (start_s + share * duration_s)[: 1 if together else None]
+        sun, moon, pole = np.ascontiguousarray(ephemeris(time_s).T).reshape(3, 3, -1)
         position = state[:3]
         acceleration = _earth(position, pole) + _tide(position, sun, SUN_MU_KM3_S2)
         acceleration += _tide(position, moon, MOON_MU_KM3_S2) + area_to_mass * _radiation(position, sun)
+        if fine_forces:
+            acceleration += fine_acceleration(time_s, state, area_to_mass)
         return (np.concatenate([state[3:], acceleration]) * duration_s).ravel()
 
     first_step = NODE_SPACING_RAD / max(_largest_sweep_rad(states, duration_s), NODE_SPACING_RAD)
+    tolerance = FINE_FORCES_TOLERANCE if fine_forces else TOLERANCE
     result = solve_ivp(
-        rates, (0, 1), states.T.ravel(), "DOP853", t_eval=shares, first_step=first_step, rtol=1e-11, atol=1e-11
+        rates, (0, 1), states.T.ravel(), "DOP853", t_eval=shares, first_step=first_step, rtol=tolerance, atol=tolerance
     )
     gc.collect(0)  # SciPy's solver refers to itself, and holds megabytes until the collector runs
     if not result.success:

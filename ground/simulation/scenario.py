@@ -69,6 +69,13 @@ class Noise:
     moving_average: tuple[float, ...] = ()
     outlier_share: float = 0.0
     outlier_arcsec: float = 120.0
+    # The slow errors: each is 1σ on each axis, and is drawn anew for each observer of each arc.
+    bias_arcsec: float = 0.0
+    drift_arcsec_s: float = 0.0  # grows from the observer's first sample
+    wander_arcsec: float = 0.0  # Gauss–Markov
+    wander_time_s: float = 0.0
+    clock_sigma_s: float = 0.0
+    position_bias_km: float = 0.0
 
 
 @dataclass(frozen=True)

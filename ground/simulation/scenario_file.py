@@ -282,7 +282,15 @@ def _noise(table: Table) -> Noise:
         moving_average=table.numbers("moving_average", (-100, 100), ()),
         outlier_share=table.number("outlier_share", (0, 1), 0),
         outlier_arcsec=table.number("outlier_arcsec", (0, 36_000), Noise.outlier_arcsec),
+        bias_arcsec=table.number("bias_arcsec", (0, 3600), 0),
+        drift_arcsec_s=table.number("drift_arcsec_s", (0, 100), 0),
+        wander_arcsec=table.number("wander_arcsec", (0, 3600), 0),
+        wander_time_s=table.number("wander_time_s", (0, 30 * DAY_S), 0),
+        clock_sigma_s=table.number("clock_sigma_s", (0, 10), 0),
+        position_bias_km=table.number("position_bias_km", (0, 100), 0),
     )
+    if noise.wander_arcsec and not noise.wander_time_s:
+        raise table.mistake("wander_arcsec", "needs its time constant. Give wander_time_s too.")
     for key in ("autoregressive", "moving_average"):
         if len(getattr(noise, key)) > 16:
             raise table.mistake(key, "has more than the limit of 16 terms")

@@ -21,6 +21,7 @@ from ground.simulation.encounters import (
     log_uniform,
     taking_part,
 )
+from ground.simulation.error_budget import add_errors
 from ground.simulation.passes import find_passes
 from ground.simulation.scenario import FEWEST_FRAMES, ArcPlan, Catalogue, Scenario
 from ground.simulation.sources import observer_trajectories
@@ -122,7 +123,7 @@ def simulate_batch(scenario: Scenario, seed: int, batch: range, noiseless: bool 
     samples, arc, in_view = _exact_samples(scenario, encounters, observers, paths)
     samples["sigma_rad"] = ARCSEC * log_uniform(scenario.noise.sigma_arcsec, size, rng)[arc]
     if not noiseless:
-        _add_noise(samples, scenario, np.repeat(encounters["frames"], encounters["observer_count"]), rng)
+        add_errors(samples, scenario.noise, np.repeat(encounters["frames"], encounters["observer_count"]), rng)
 
     order = np.lexsort((samples["time_s"], arc))
     order = order[in_view[order]]  # the Earth's limb can hide a few samples between the search's probes
@@ -137,7 +138,7 @@ def _natural_passes(scenario: Scenario, names: list[str], noiseless: bool, rng: 
     samples, lengths = passes.samples, passes.lengths
     samples["sigma_rad"] = np.repeat(ARCSEC * log_uniform(scenario.noise.sigma_arcsec, len(names), rng), lengths)
     if not noiseless:
-        _add_noise(samples, scenario, lengths, rng)
+        add_errors(samples, scenario.noise, lengths, rng)
     arcs = Arcs(samples, np.concatenate([[0], np.cumsum(lengths)]), names)
     first, middle = scenario.catalogue.states([arcs.first_time_s, arcs.middle_time_s], passes.objects)
     return Simulation(scenario, arcs, first, middle, np.ones(len(names), np.int64), passes.objects)
@@ -158,17 +159,6 @@ def _exact_samples(
     samples["observer_km"] = observer_states[:, :3]
     samples["direction"] = geometry.unit(geometry.line_of_sight(states, observer_states[:, :3]))
     return samples, arc, sensing.visible(scenario, samples["observer"], observer_states, states[:, :3])
-
-
-def _add_noise(
-    samples: NDArray[np.void], scenario: Scenario, lengths: NDArray[np.int64], rng: np.random.Generator
-) -> None:
-    noise = scenario.noise
-    samples["observer_km"] += rng.normal(0, noise.position_sigma_km, (len(samples), 3))
-    offset_rad = samples["sigma_rad"][:, None] * sensing.unit_noise(noise, lengths, rng)
-    if noise.outlier_share:
-        offset_rad += sensing.outlier_offsets_rad(noise, len(samples), rng)
-    samples["direction"] = sensing.displaced(samples["direction"], offset_rad)
 
 
 def _joined(parts: Sequence[Simulation]) -> Simulation:

@@ -1,0 +1,1 @@
+"""Rough conditions, to find out whether `ok` still means what it says."""
