@@ -33,7 +33,7 @@ ApoapsisMax = Annotated[float | None, typer.Option(metavar="KM", help="The great
 
 def _solve_options(
     model: Annotated[
-        str | None, typer.Option(metavar="NAME_OR_FILE", help="A trained model, such as geo-wdr. Default: none.")
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="A trained model, such as sky-wdr. Default: none.")
     ] = None,
     stage: Annotated[StageName, typer.Option(case_sensitive=False, help="How far to go.")] = StageName.REFINED,
     method: Annotated[

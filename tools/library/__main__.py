@@ -29,7 +29,7 @@ from tools.library.platforms import BOARD, Platform, missing_packages
 from tools.markdown import publish, table
 
 UNSEEN_SEED = 271_828  # that no shipped model was trained or tuned on
-SCENARIOS = ("geo", "gnss", "leo")
+SCENARIOS = ("geo", "gnss", "leo", "sky")
 ESTIMATORS = [
     *((name, stage) for name in ("geo-wdr", "geo-gpr") for stage in (Stage.LEARNED, Stage.REFINED)),
     (None, Stage.REFINED),
@@ -54,15 +54,23 @@ def agreement(platforms: list[Platform], options: argparse.Namespace) -> bool:
 
 def budgets(platforms: list[Platform], options: argparse.Namespace) -> bool:
     (board,) = platforms
-    whole = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES])
-    estimator = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES if not entry.is_for_flight])
+    plain, symbols = Platform(BOARD, board.folder / "no-sky", sky=False), [entry.symbol for entry in ENTRIES]
+    symbols.remove("shortarc_modes")
+    whole = budget.footprint(plain.folder, symbols)
+    estimator = budget.footprint(plain.folder, [symbol for symbol in symbols if "flight" not in symbol])
+    full = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES])
     arenas = budget.four_track_arenas()
     sizes = [
         ("code", estimator.code_bytes, whole.code_bytes, budget.CODE_BUDGET_BYTES),
         ("stack, deepest chain of calls", estimator.stack_bytes, whole.stack_bytes, budget.STACK_BUDGET_BYTES),
         ("arena for four tracks", *arenas, budget.ARENA_BUDGET_BYTES),
     ]
-    rows = [[name, *(f"{size:,}" for size in row)] for name, *row in sizes]
+    sizes += [
+        ("code with sky models", 0, full.code_bytes, budget.FULL_CODE_BUDGET_BYTES),
+        ("stack with sky models", 0, full.stack_bytes, budget.STACK_BUDGET_BYTES),
+        ("RAM with everything on", 0, budget.full_ram_bytes() + full.stack_bytes, budget.FULL_RAM_BUDGET_BYTES),
+    ]
+    rows = [[name, *(f"{size:,}" if size else "" for size in row)] for name, *row in sizes]
     publish("sizes", table(["bytes", "estimator alone", "with the flight computer", "budget"], rows), options.page)
     holds = all(max(alone, flying) <= limit for _, alone, flying, limit in sizes)
 

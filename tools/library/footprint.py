@@ -9,6 +9,7 @@ from pathlib import Path
 
 from firmware_sim.board.toolchain import COMPILER, CORTEX_M7_FLAGS
 from firmware_sim.config import FlightConfig
+from ground.flight.flying import NATURAL_TRACKS
 from onboard import c_interface
 from onboard.flight import computer
 
@@ -36,6 +37,12 @@ def four_track_arenas() -> tuple[int, int]:
     """The bytes for the estimator alone, and for a flight computer with no crosslink."""
     config = FlightConfig(tracks=4, max_detections=DETECTIONS, satellite=0)
     return c_interface.arena_bytes(4, TRACK_POINTS), computer.arena_bytes(config.to_bytes())
+
+
+def full_ram_bytes() -> int:
+    """The arena and model slots of a flight computer for the whole sky, with a crosslink and slots of 64 KiB."""
+    config = FlightConfig(tracks=NATURAL_TRACKS, satellite=1, mixands=8, model_slot_bytes=64 * KIB).to_bytes()
+    return computer.arena_bytes(config) + computer.bank_bytes(config)
 
 
 def footprint(library: Path, entries: Sequence[str]) -> Footprint:
