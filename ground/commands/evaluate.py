@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from ground.parallel import Workers
 
 EXIT_GATE_MISSED = 3
-CAMPAIGN_ARCS = 10_000
 
 
 def _limit(text: str) -> Any:
@@ -33,11 +32,12 @@ def _limit(text: str) -> Any:
 
 
 def command(
+    context: typer.Context,
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name, a .sarc file, or none.")],
     scenario: ScenarioName,
     arcs: Annotated[
-        int | None, typer.Option(min=1, help="Default: 10,000, or with --stress 500 of each condition.")
-    ] = None,
+        int, typer.Option(min=1, help="With --stress, of each condition; the default is then 500.")
+    ] = 10_000,
     stage: StageName = StageName.REFINED,
     duration: Duration = None,
     observers: Observers = None,
@@ -79,12 +79,14 @@ def command(
     title = f"{model} on {narrowed.name}{f' with {catalogue.name}' if catalogue else ''}, {stage} stage"
     scores: list[Score] | list[StressScore]
     if stressed or conditions:
+        source = context.get_parameter_source("arcs")
+        tracks = DEFAULT_TRACKS if source and source.name == "DEFAULT" else arcs
         names, threads = ",".join(conditions or []).replace(",", " ").split(), cores or os.cpu_count() or 1
         with console.progress_bar() as progress:
             scores = stress(
                 loaded,
                 narrowed,
-                arcs or DEFAULT_TRACKS,
+                tracks,
                 seed,
                 conditions=names,
                 stage=at_stage,
@@ -94,9 +96,7 @@ def command(
         if not as_json:
             _print_stress(title, scores)
     else:
-        scores = _run(
-            Campaign(loaded, narrowed, arcs or CAMPAIGN_ARCS, at_stage, seed), checkpoint, Workers(cores, cluster)
-        )
+        scores = _run(Campaign(loaded, narrowed, arcs, at_stage, seed), checkpoint, Workers(cores, cluster))
         if not as_json:
             _print_tables(title, [score for score in scores if not score.regime])
             if any(score.regime for score in scores):
