@@ -76,6 +76,13 @@ def _read_options(
     time_scale: Annotated[str | None, typer.Option(metavar="NAME", help="Of a table's times. Default: UTC.")] = None,
     time_origin: Annotated[str | None, typer.Option(metavar="TIME", help="If a table's times are seconds.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(case_sensitive=False, help="For 01/02/2024.")] = None,
+    refracted: Annotated[
+        bool | None, typer.Option(help="Whether refraction is still in a ground site's angles. Default: it is not.")
+    ] = None,
+    pressure: Annotated[
+        float | None, typer.Option(metavar="HPA", help="At the site, for --refracted. Default: by its height.")
+    ] = None,
+    temperature: Annotated[float | None, typer.Option(metavar="CELSIUS", help="As --pressure.")] = None,
 ) -> ReadOptions:
     return ReadOptions(
         sigma_arcsec=sigma,
@@ -87,6 +94,9 @@ def _read_options(
         time_scale=time_scale,
         time_origin=time_origin,
         date_order=date_order,
+        refracted=refracted,
+        pressure_hpa=pressure,
+        temperature_c=temperature,
         **observer_options(site, stations, observer),
     )
 

@@ -19,7 +19,6 @@ from ground.solve_options import SolveOptions, StageName
 if TYPE_CHECKING:
     from ground.radio import RadioOrbit, Recording
     from ground.solving import Orbits
-    from onboard import Status
 
 _MAX_NOTES = 30
 _POINTS_HEADER = r"time,[\w,]*station,lat_deg,lon_deg,height_m"
@@ -117,11 +116,11 @@ def read_files(files: Sequence[str], reading: ReadOptions, carrier_mhz: float | 
 
 def solve(
     files: Sequence[str], reading: ReadOptions, solving: SolveOptions, radio: RadioOptions, outputs: Sequence[Path]
-) -> "tuple[Orbits, dict[Status, str]]":
-    """The orbits, and what each doubt means for them. `outputs` are the files that the caller will write."""
+) -> "Orbits":
+    """`outputs` are the files that the caller will write."""
     from ground.formats.tle import read_tles
     from ground.radio import as_orbits, load_radio_model, solve_from_tles, solve_recording, write_labels, write_tles
-    from ground.radio.products import MEANINGS, spacecraft_names
+    from ground.radio.products import spacecraft_names
     from onboard import Stage
 
     model_path = None if solving.model in (None, "none") else str(solving.model)
@@ -143,7 +142,7 @@ def solve(
         console.note(f"note: {len(found) - written} of {len(found)} orbits have no TLE, as SGP4 cannot follow them")
     if radio.labels_out and any(len(orbit.points) for orbit in found.values()):
         write_labels(found, radio.labels_out)
-    return as_orbits(found, model_path, Stage[solving.stage.upper()]), MEANINGS
+    return as_orbits(found, model_path, Stage[solving.stage.upper()])
 
 
 def _check_options(reading: ReadOptions, solving: SolveOptions, radio: RadioOptions, model: str | None) -> None:
@@ -152,7 +151,7 @@ def _check_options(reading: ReadOptions, solving: SolveOptions, radio: RadioOpti
     if solving.stage not in (StageName.REFINED, *[StageName.LEARNED] * bool(model)):
         raise InputError(f"there is no {solving.stage} stage here. Use refined, or learned with a radio --model.")
     for_angles = SolveOptions(model=solving.model, stage=solving.stage, epoch=solving.epoch, cores=solving.cores)
-    if solving != for_angles or reading.sigma_arcsec or reading.observer_files:
+    if solving != for_angles or reading.sigma_arcsec or reading.refracted or reading.observer_files:
         raise InputError(
             "the options for noise, observers' orbits, methods and mixtures are for sky angles. Leave them out: "
             "a radio model holds its noise, and with --tle the noise is measured."

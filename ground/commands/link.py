@@ -35,8 +35,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
 ) -> None:
     """Group a night's tracks by object."""
-    from ground.products.table import aligned, doubts
+    from ground.products.advice import doubts
+    from ground.products.table import aligned
     from ground.regions.linking import link_tracks, write_linked
+    from onboard import ARCSEC
 
     options = SolveOptions(
         periapsis_min_km=periapsis_min,
@@ -54,6 +56,10 @@ def command(
         console.note(
             f"note: `shortarc solve` reads {output}" + " with --angles geometric" * (not observations.light_time)
         )
+        if observations.bias_rad is not None and (left_rad := observations.bias_rad.max(initial=0.0)):
+            console.note(
+                f"note: its angles are free of refraction; for what may be left, add {left_rad / ARCSEC:.2g} to --bias"
+            )
     if as_json:
         for record in links.records():
             console.print_json(record)

@@ -55,9 +55,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
 ) -> None:
     """Say where to look next, with the error ellipse or the search region."""
+    from ground.products.advice import doubts
     from ground.products.pointings import pointing_lines, pointing_record
     from ground.products.spreadsheet import csv_lines
-    from ground.products.table import doubts
     from ground.solving.pointing import predict
 
     check_outputs([report], [*input_paths(files, reading, solving), viewpoint])

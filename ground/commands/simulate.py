@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,9 @@ from ground.commands._scenario import (
     ScenarioName,
 )
 from ground.commands._workers import Cluster, Cores
+
+if TYPE_CHECKING:
+    from ground.simulation.scenario import Noise
 
 
 def command(
@@ -57,6 +60,22 @@ def command(
         console.print_json({"arcs": arcs, "samples": samples, "observations": str(output), "truth": str(truth)})
         return
     print(console.printable(f"Wrote {samples:,} samples of {arcs:,} tracks to {output}, and their truth to {truth}."))
-    low, high = loaded.noise.sigma_arcsec
-    if low == high:
-        print(f"Solve them with --sigma {low:g}.")
+    if flags := _solving_flags(loaded.noise):
+        print(f"Solve them with {flags}.")
+
+
+def _solving_flags(noise: "Noise") -> str:
+    """What the file does not say itself. It states a sigma that varies, and noise in positions is measured."""
+    low, high = noise.sigma_arcsec
+    sizes = {
+        "sigma": low * (low == high),
+        "bias": noise.bias_arcsec,
+        "drift": noise.drift_arcsec_s,
+        "wander": noise.wander_arcsec,
+        "wander-time": noise.wander_time_s * bool(noise.wander_arcsec),
+        "clock-sigma": noise.clock_sigma_s,
+        "position-bias": noise.position_bias_km,
+    }
+    lists = {"autoregressive": noise.autoregressive, "moving-average": noise.moving_average}
+    flags = [f"--{name} {size:g}" for name, size in sizes.items() if size]
+    return " ".join(flags + [f"--{name}={','.join(map(str, terms))}" for name, terms in lists.items() if terms])

@@ -40,7 +40,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one object a line.")] = False,
 ) -> None:
     """Find an orbit, with its uncertainty, for each track."""
-    from ground.products.table import MEANINGS, doubts
+    from ground.products.advice import doubts
+    from ground.products.table import DETAILED_TRACKS
     from ground.products.writing import format_of, format_orbits, planned_files, write_orbits
 
     formats = {path: format_of(path, form) for path in outputs or []}
@@ -49,10 +50,10 @@ def command(
     check_results(formats)
     if _radio.is_asked_for(solving, radio):
         _radio.refuse_given({"--report": report})
-        orbits, meanings = _radio.solve(files, reading, solving, radio, [*formats])
+        orbits = _radio.solve(files, reading, solving, radio, [*formats])
     else:
         observations = read_files(files, reading)
-        orbits, meanings = solve_and_tell(observations, solving), MEANINGS
+        orbits = solve_and_tell(observations, solving)
     for path, chosen in formats.items():
         check_results(planned_files(orbits, path, chosen), inputs)
         written = write_orbits(orbits, path, chosen, until, step)
@@ -65,7 +66,10 @@ def command(
     printed = Format.JSON if as_json else form if form and not formats else Format.TABLE
     sys.stdout.writelines(format_orbits(orbits, printed, until, step))
     sys.stdout.flush()
-    for doubt in doubts(orbits, meanings):
-        console.note(doubt)
+    if (
+        printed != Format.TABLE or len(orbits) > DETAILED_TRACKS or not sys.stdout.isatty()
+    ):  # else they are on the screen already
+        for doubt in doubts(orbits):
+            console.note(doubt)
     if not orbits.solved.any():
         raise typer.Exit(EXIT_NONE_SOLVED)

@@ -38,12 +38,16 @@ class ReadOptions:
     observer_files: tuple[str | Path, ...] = ()  # element sets, OEMs or tables of positions
     smooth_observer: bool = True
     camera_file: str | Path | None = None
-    # The rest concern tables alone, and yield to what a header or a cell says.
+    # The next concern tables alone, and yield to what a header or a cell says.
     columns: str | None = None
     frame: str | None = None  # of right ascension and declination; default GCRF
     time_scale: str | None = None  # default UTC
     time_origin: str | None = None  # for times that are seconds from it
     date_order: DateOrder | None = None
+    # These concern ground sites alone.
+    refracted: bool | None = None  # whether refraction is still in the angles; default: no, with a note if they are low
+    pressure_hpa: float | None = None  # at the site; default: the standard atmosphere's at its height
+    temperature_c: float | None = None
 
     def refuse_frame_and_scale(self, kind: str, file_name: str) -> None:
         """For a format that states both itself."""

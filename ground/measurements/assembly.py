@@ -12,6 +12,8 @@ from ground.errors import InputError
 from ground.formats.options import DEFAULT_SIGMA_ARCSEC, Angles, ReadOptions
 from ground.formats.sightings import Labels, Sightings
 from ground.frames import Site
+from ground.geometry import norm
+from ground.measurements import refraction
 from ground.measurements.observers import Orbiter
 from ground.measurements.smoothing import smooth
 from ground.measurements.unnamed import tell_observers_apart
@@ -36,6 +38,7 @@ class Observations:
     empty_tracks: dict[str, int]  # tracks of which every row was refused, with the count
     passed_over: dict[str, int]  # records that are not angles, by kind
     notes: Sequence[str]  # what was assumed or left out
+    bias_rad: Floats | None = None  # for each arc: 1σ of a constant error that taking out refraction left
 
 
 def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[str, Site | Orbiter]) -> Observations:
@@ -50,6 +53,7 @@ def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[s
 
     valid = _are_valid(samples)
     _note_invalid(files, valid)
+    valid &= ~_too_low(samples, files, options)
     rows = _in_order(samples, tracks.codes, valid)
     notes = [f"repeated rows were counted once: {valid.sum() - len(rows):,}"] if len(rows) < valid.sum() else []
     if len(rows) < len(samples) or (np.diff(rows) < 0).any():
@@ -61,7 +65,10 @@ def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[s
     if "" in ranks and len(rows) and (found := tell_observers_apart(samples, bounds, ranks[""], len(ranks))):
         observer_names += [f"unnamed {number + 1}" for number in range(found)]
         notes.append(f"the rows name no observer, but their positions show up to {found} in a track")
+    bias_rad, lift_km = refraction.remove_refraction(samples, bounds, options) if options.refracted else (None, None)
     position_sigma_km = _correct(samples, bounds, rows, files, options) if len(rows) else np.zeros(0)
+    if lift_km is not None:  # after smoothing, which would take it for the site's motion
+        samples["observer_km"] += lift_km
     if position_sigma_km.any():
         noise_km = np.median(position_sigma_km[position_sigma_km > 0])
         notes.append(f"observers' positions scatter by {noise_km:.2g} km, so they were smoothed and that allowed for")
@@ -79,6 +86,7 @@ def assemble(files: Sequence[Sightings], options: ReadOptions, places: Mapping[s
         {tracks.names[code]: int(given[code]) for code in np.flatnonzero(~kept & (given > 0))},
         passed_over,
         [f"{file.file_name}: {note}" for file in files for note in file.notes] + notes,
+        bias_rad,
     )
 
 
@@ -122,6 +130,46 @@ def _note_invalid(files: Sequence[Sightings], valid: NDArray[np.bool_]) -> None:
             file.notes.append(
                 f"rows that lack a valid value were left out: {len(lines):,}, the first at line {lines[0]}"
             )
+
+
+def _too_low(samples: NDArray[np.void], files: Sequence[Sightings], options: ReadOptions) -> NDArray[np.bool_]:
+    """The rows from which refraction cannot be taken out. Also notes where the user may have overlooked it."""
+    too_low, start = np.zeros(len(samples), bool), 0
+    for file in files:
+        part, start = slice(start, start + len(file.time_s)), start + len(file.time_s)
+        by_stars = _convention(file, options) == Angles.ASTROMETRIC  # they are refracted as the object is
+        if options.refracted:
+            site, limit_deg = refraction.horizons(samples[part]), refraction.LOWEST_ELEVATION_DEG
+            too_low[part][site.rows] = site.elevation_deg < limit_deg
+            if len(lines := file.line_numbers[too_low[part]]):
+                file.notes.append(
+                    f"rows below {limit_deg:g}° of elevation, where refraction is not known well enough, were left "
+                    f"out: {len(lines):,}, the first at line {lines[0]}"
+                )
+            if not len(site.rows):
+                file.notes.append("no observer is on the ground, so --refracted changed nothing")
+            elif by_stars:
+                file.notes.append("angles measured against stars seldom hold refraction: check --refracted")
+        elif options.refracted is None and file.horizontal is not None and file.horizontal.any():
+            file.notes.append("elevations were taken as free of refraction; give --refracted if they are not")
+        elif (
+            options.refracted is None
+            and not by_stars
+            and (lowest_deg := _lowest_deg(samples[part])) < refraction.LOW_ELEVATION_DEG
+        ):
+            file.notes.append(
+                f"elevations go down to {lowest_deg:.0f}°, and were taken as free of refraction; give --refracted if "
+                "they are not, or --no-refracted if they are"
+            )
+    return too_low
+
+
+def _lowest_deg(samples: NDArray[np.void]) -> float:
+    """The least elevation from the ground, to 0.2°. Rows below the horizon have a note of their own."""
+    with np.errstate(all="ignore"):
+        radius_km = norm(samples["observer_km"])
+        rise = np.vecdot(samples["direction"], samples["observer_km"]) / radius_km
+    return float(np.degrees(np.arcsin(rise[(radius_km < refraction.HIGHEST_SITE_KM) & (rise > 0)].min(initial=1.0))))
 
 
 def _in_order(samples: NDArray[np.void], tracks: Integers, valid: NDArray[np.bool_]) -> Integers:

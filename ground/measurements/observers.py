@@ -18,11 +18,12 @@ from ground.formats.sightings import Sightings
 from ground.formats.text import read_text
 from ground.formats.tle import Tle, parse_tles
 from ground.frames import Site
+from ground.measurements.refraction import HIGHEST_SITE_KM
 from ground.timescales import DAY_S, Floats
 from ground.timetext import format_time
 
 _LEAST_RADIUS_KM, _GREATEST_RADIUS_KM = 6300.0, 3e6
-_HIGHEST_SITE_KM, _LOWEST_RISE = 6390.0, -0.05  # a radius, and the sine of an elevation
+_LOWEST_RISE = -0.05  # the sine of an elevation
 _STALE_ELEMENTS_S = 7 * DAY_S
 
 
@@ -104,7 +105,6 @@ class Observers:
             rows.directions[chosen] = _from_horizon(
                 rows.directions[chosen], rows.time_s[chosen], rows.observer_km[chosen]
             )
-            rows.notes.append("elevations were taken as free of refraction")
         if used and (below := _below_horizon(rows, radius_km)).any():
             rows.notes.append(
                 f"rows that point below the horizon: {below.sum():,}, the first at line {rows.line_numbers[below][0]}. "
@@ -116,7 +116,7 @@ class Observers:
 def _below_horizon(rows: Sightings, radius_km: Floats) -> NDArray[np.bool_]:
     with np.errstate(invalid="ignore"):
         rise = np.einsum("ij,ij->i", rows.directions, np.asarray(rows.observer_km)) / radius_km
-    return (radius_km < _HIGHEST_SITE_KM) & (rise < _LOWEST_RISE)
+    return (radius_km < HIGHEST_SITE_KM) & (rise < _LOWEST_RISE)
 
 
 def name_key(name: str) -> str:

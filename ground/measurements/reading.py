@@ -84,6 +84,15 @@ def _checked(options: ReadOptions) -> ReadOptions:
         raise InputError(f"--sigma cannot be {options.sigma_arcsec:g}. Give {low:g} to {high:g} arcseconds.")
     if options.angles is not None and options.angles not in list(Angles):
         raise InputError(f"--angles cannot be {options.angles!r}. Use one of {', '.join(Angles)}.")
+    weather = {
+        "--pressure": (options.pressure_hpa, 200, 1200, "hPa, as read at the site and not reduced to sea level"),
+        "--temperature": (options.temperature_c, -90, 60, "degrees Celsius"),
+    }
+    for option, (value, low, high, unit) in weather.items():
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{option} cannot be {value:g}. Give {low} to {high} {unit}.")
+        if value is not None and not options.refracted:
+            raise InputError(f"{option} serves only to take refraction out. Add --refracted, or leave it out.")
     return replace(options, time_scale=options.time_scale and options.time_scale.upper())
 
 

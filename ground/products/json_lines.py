@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ground.products.advice import advice
 from ground.solving import Orbits
 from ground.timescales import Floats
 from ground.timetext import format_times
@@ -58,6 +59,7 @@ def _columns(orbits: Orbits) -> dict[str, list[Any]]:
         "model": [orbits.model] * count,
         "stage": [Stage(code).name.lower() for code in solutions["stage"].tolist()],
         "format_version": [FORMAT_VERSION] * count,
+        "advice": advice(orbits),
     }
     if orbits.details:
         columns |= {name: [each[name] for each in orbits.details] for name in orbits.details[0]}

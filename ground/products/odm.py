@@ -123,6 +123,7 @@ def _metadata(record: dict[str, Any]) -> list[Field]:
     designator = re.fullmatch(r"\d{4}-\d{3}[A-Z]{1,3}", name)
     return [
         Field("COMMENT", f"Status: {record['status']}. Dynamics: two-body and J2."),
+        *[Field("COMMENT", f"Advice: {record['advice']}.")] * bool(record["advice"]),
         Field("OBJECT_NAME", name.strip() or "UNKNOWN"),
         Field("OBJECT_ID", name if designator else "UNKNOWN"),
         Field("CENTER_NAME", "EARTH"),

@@ -30,8 +30,9 @@ def orbit_rows(orbits: Orbits) -> Iterator[dict[str, Any]]:
         state, covariance = record.pop("state") or [None] * 6, record.pop("covariance") or [[None] * 6] * 6
         row = {name: record.pop(name) for name in ("track", "epoch", "status")} | dict(zip(_STATE, state, strict=True))
         row |= record.pop("elements") or no_elements
-        row |= {name: value for name, value in record.items() if name not in ("element_sigmas", "mixture")}
-        yield row | {keyword.lower(): covariance[i][j] for keyword, (i, j) in COVARIANCE_KEYWORDS.items()}
+        row |= {name: value for name, value in record.items() if name not in ("element_sigmas", "mixture", "advice")}
+        row |= {keyword.lower(): covariance[i][j] for keyword, (i, j) in COVARIANCE_KEYWORDS.items()}
+        yield row | {"advice": record["advice"]}  # last, so that the released columns keep their places
 
 
 def _as_text(cell: str) -> str:

@@ -1,16 +1,15 @@
 """Orbits as a table for people to read."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ground.console import printable
+from ground.products.advice import doubts
 from ground.products.json_lines import json_records
 from ground.solving import Orbits
-from onboard import Status
 
 HEADINGS = (
     "track",
@@ -26,25 +25,8 @@ HEADINGS = (
     "outliers",
 )
 
-MEANINGS = {
-    Status.TOO_FEW_POINTS: "an orbit needs at least three valid samples, at different times",
-    Status.RANGE_UNOBSERVABLE: "the arc is too short to fix the range. Observe longer, or use --model or --mixture",
-    Status.AMBIGUOUS: "two distinct orbits fit equally well, and the covariance spans both. Observe longer",
-    Status.OUTSIDE_TRAINING_RANGE: "the model was not trained for such an arc or orbit. Solve it with no --model",
-    Status.POOR_FIT: (
-        "no one orbit was found to explain these angles. Check --sigma, the observer, and that it is one object. "
-        "If they are of several passes, give each its own track and try `shortarc link`"
-    ),
-    Status.NOT_CONVERGED: "the fit did not settle. Check the observer and the times, or solve each pass by itself",
-    Status.NOT_BOUND: "the best fit escapes from the Earth. Check the observer and the times",
-    Status.NO_MODEL: "this stage needs a model",
-    Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for, so it is given at mid-arc",
-    Status.NOT_ADMISSIBLE: "what fits strikes the Earth, or leaves the given radii. Check them and the observer",
-    Status.OBSERVER_JUMPED: "the observer's position jumps during the track. Mend it, or solve each side by itself",
-    Status.MANOEUVRE: "the object changed its velocity, and this is its orbit before. Solve what follows by itself",
-}
 _RESIDUALS = {f"residual_rms_{unit.lower().replace('/', '_')}": unit for unit in ("arcsec", "Hz", "km/s", "km")}
-_DETAILED_TRACKS = 3
+DETAILED_TRACKS = 3
 _STATE = {"x, km": 3, "y, km": 3, "z, km": 3, "vx, km/s": 6, "vy, km/s": 6, "vz, km/s": 6}  # with their decimals
 _ELEMENTS = {
     "semi_major_axis_km": ("semi-major axis, km", 1),
@@ -61,16 +43,24 @@ _ELEMENTS = {
 
 def table_lines(orbits: Orbits) -> Iterator[str]:
     """A few tracks in full, or many at one line each."""
-    if len(orbits) > _DETAILED_TRACKS:
+    if len(orbits) > DETAILED_TRACKS:
         yield from aligned([HEADINGS, *map(summary_row, json_records(orbits))], left=3)
         return
     for index, record in enumerate(json_records(orbits)):
         yield "\n" * bool(index) + printable(f"{record['track']}: {record['status']}") + "\n"
+        if record["advice"]:
+            yield f"  advice: {record['advice']}.\n"
         yield from (f"  {label}: {value}\n" for label, value in facts(record).items())
         if record["state"]:
             rows = [("GCRF", "", "1 sigma"), *state_rows(record), *element_rows(record)]
             yield "\n"
             yield from (f"  {line}" for line in aligned(rows))
+
+
+def legend_lines(orbits: Orbits) -> Iterator[str]:
+    """The advice that a table of one line a track has no room for."""
+    for index, doubt in enumerate(doubts(orbits) if len(orbits) > DETAILED_TRACKS else ()):
+        yield "\n" * (not index) + doubt + "\n"
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> Iterator[str]:
@@ -133,12 +123,6 @@ def element_rows(record: dict[str, Any]) -> list[tuple[str, str, str]]:
         (label, fixed(record["elements"][name], decimals), rounded(record["element_sigmas"][name]))
         for name, (label, decimals) in _ELEMENTS.items()
     ]
-
-
-def doubts(orbits: Orbits, meanings: dict[Status, str] = MEANINGS) -> list[str]:
-    """What each status other than `ok` means, and what to do about it."""
-    counts = Counter(map(Status, orbits.solutions["status"].tolist()))
-    return [f"{status.label} ({count:,}): {meanings[status]}." for status, count in counts.items() if status]
 
 
 def rounded(value: float | None) -> str:

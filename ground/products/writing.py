@@ -11,7 +11,7 @@ from ground.files import replacing
 from ground.products import odm
 from ground.products.json_lines import json_lines
 from ground.products.spreadsheet import csv_lines, orbit_rows
-from ground.products.table import table_lines
+from ground.products.table import legend_lines, table_lines
 from ground.solve_options import DEFAULT_STEP_S, DEFAULT_UNTIL, Format
 from ground.solving import Orbits
 
@@ -63,6 +63,8 @@ def write_orbits(
     for target, part in planned.items():
         with replacing(target) as stream:
             stream.writelines(text.encode() for text in format_orbits(part, form, until, step_s))
+            if form == Format.TABLE:
+                stream.writelines(text.encode() for text in legend_lines(part))
     return list(planned)
 
 

@@ -24,14 +24,6 @@ from ground.timetext import format_time, format_times
 from onboard import ARCSEC, SOLUTION, Stage, Status
 from onboard.inference.bag import Quantity
 
-MEANINGS = {
-    Status.TOO_FEW_POINTS: "an orbit needs at least 16 measurements, best from several passes",
-    Status.POOR_FIT: "no one orbit explains these points. Check the sites, the noise, and that it is one transmitter",
-    Status.PROPAGATION_FAILED: "the orbit cannot be followed to the epoch asked for. Choose a nearer one",
-    Status.OUTSIDE_TRAINING_RANGE: "the orbit or its passes lie outside the prior. Widen it, or use a better TLE",
-    Status.NOT_CONVERGED: "the fit did not settle. Add passes, or narrow the prior",
-    Status.AMBIGUOUS: "two orbits fit equally well, or the spacecraft cannot be told apart. Add passes or stations",
-}
 _COLUMNS = "frequency_hz", "range_rate_km_s", "az_deg", "el_deg", "range_km"  # for each Quantity
 _PER_UNIT = np.array([1.0, 1.0, math.degrees(1), math.degrees(1), 1.0])
 _NAME_LENGTH = 24  # of a TLE's name line

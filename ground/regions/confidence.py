@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.measurements import Observations
-from ground.products import table
+from ground.measurements.refraction import with_added_bias
+from ground.products import advice
 from ground.region_options import Expanded, RegionOptions
 from ground.regions.algebra import ELEMENT_NAMES, KeplerOrbit
 from ground.regions.boundaries import plane_boundary, sdqa_weak
@@ -31,7 +32,7 @@ __all__ = ["Region", "RegionOptions", "confidence_regions"]
 FORMAT_VERSION = 1
 MAX_ORDER, MAX_DRAWS, MAX_SAMPLES = 6, 100_000, 5000
 
-MEANINGS = table.MEANINGS | {
+MEANINGS = advice.MEANINGS | {
     Status.TOO_FEW_POINTS: "the F-test needs at least four valid samples",
     Status.RANGE_UNOBSERVABLE: "the arc is too short for this order. Raise --order, or use solve --mixture",
     Status.AMBIGUOUS: "a distinct orbit fits as well, and the region leaves it out. Observe longer",
@@ -125,7 +126,10 @@ def confidence_regions(
         elif start["status"] in (Status.POOR_FIT, Status.PROPAGATION_FAILED) or not starts.solved[index]:
             yield Region(name, Status(start["status"]), options)
         else:
-            yield _region(name, _without_outliers(arcs[index], start, settings), start, settings, options)
+            told = (
+                settings if observations.bias_rad is None else with_added_bias(settings, observations.bias_rad[index])
+            )
+            yield _region(name, _without_outliers(arcs[index], start, told), start, told, options)
 
 
 def _checked(options: RegionOptions) -> RegionOptions:

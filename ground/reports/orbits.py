@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ground.measurements import Observations
 from ground.products import table
+from ground.products.advice import doubts
 from ground.products.json_lines import json_records
 from ground.reports.page import BLUE, Page
 from ground.reports.track_plots import draw_orbit, draw_track
@@ -49,7 +50,7 @@ def _overview(page: Page, orbits: Orbits, detailed_count: int) -> None:
     solutions = orbits.solutions
     counts = Counter(Status(code).label for code in np.sort(solutions["status"]).tolist())
     page.facts({label: f"{count:,}" for label, count in counts.items()})
-    for doubt in table.doubts(orbits):
+    for doubt in doubts(orbits):
         page.text(doubt, warning=True)
     if len(orbits) > DETAILED_TRACKS and (ok := solutions["status"] == Status.OK).any():
         _draw_population(page, orbits, ok)
@@ -76,8 +77,8 @@ def _draw_population(page: Page, orbits: Orbits, ok: NDArray[np.bool_]) -> None:
 def _track(page: Page, observations: Observations, orbits: Orbits, index: int, record: dict[str, Any]) -> None:
     solution = orbits.solutions[index]
     page.facts({"status": record["status"]} | table.facts(record))
-    if status := Status(solution["status"]):
-        page.text(f"Do not rely on this orbit: {table.MEANINGS[status]}.", warning=True)
+    if record["advice"]:
+        page.text(f"Do not rely on this orbit: {record['advice']}.", warning=True)
     if index < len(observations.arcs):
         draw_track(page, observations, index, solution)
     if record["state"] and record["covariance"]:

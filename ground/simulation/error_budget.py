@@ -34,7 +34,7 @@ def add_errors(samples: NDArray[np.void], noise: Noise, lengths: Lengths, rng: n
     if noise.wander_arcsec:
         offset_rad += noise.wander_arcsec * ARCSEC * unit_wander(times_s, lengths, noise.wander_time_s, rng)
     if noise.clock_sigma_s:  # the picture is taken a little before or after its tag, where the observer is looked up
-        offset_rad += constant(noise.clock_sigma_s, 1) * _rates_rad_s(samples, lengths)
+        offset_rad += constant(noise.clock_sigma_s, 1) * rates_rad_s(samples, lengths)
     if noise.position_bias_km:
         samples["observer_km"] += constant(noise.position_bias_km, 3)
     samples["direction"] = sensing.displaced(samples["direction"], offset_rad)
@@ -50,7 +50,7 @@ def unit_wander(times_s: Floats, lengths: Lengths, time_constant_s: float, rng: 
     return wander
 
 
-def _rates_rad_s(samples: NDArray[np.void], lengths: Lengths) -> Floats:
+def rates_rad_s(samples: NDArray[np.void], lengths: Lengths) -> Floats:
     """The apparent motion along `sky_axes`, from each sample's neighbours."""
     rows, ends = np.arange(len(samples)), np.cumsum(lengths)
     before = samples[np.maximum(rows - 1, np.repeat(ends - lengths, lengths))]

@@ -77,6 +77,12 @@ class Noise:
     clock_sigma_s: float = 0.0
     position_bias_km: float = 0.0
 
+    @property
+    def has_slow_errors(self) -> bool:
+        return any(
+            (self.bias_arcsec, self.drift_arcsec_s, self.wander_arcsec, self.clock_sigma_s, self.position_bias_km)
+        )
+
 
 @dataclass(frozen=True)
 class PassRules:

@@ -13,6 +13,7 @@ from ground.arcs import Arcs
 from ground.console import Progress, no_progress
 from ground.errors import InputError
 from ground.measurements import Observations
+from ground.measurements.refraction import by_added_bias
 from ground.solve_options import MethodName, SolveOptions
 from ground.solving.observer_noise import widen_for_observer_noise
 from ground.solving.orbits import Orbits, unsolved
@@ -40,8 +41,8 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     solutions = unsolved(len(arcs) + len(observations.empty_tracks))
     mixtures = dict.fromkeys(range(len(solutions)), _no_mixture()) if options.mixture else None
     done = 0
-    for chosen, white_km, smoothed_km in _batches(observations, options):
-        batch, told = arcs.select(chosen), replace(settings, position_sigma_km=white_km)
+    for chosen, told, smoothed_km in _batches(observations, options, settings):
+        batch = arcs.select(chosen)
         fit = partial(_fit, model=model, settings=told, options=options)
         found = fit(batch, epochs[chosen])
         if len(again := widen_for_observer_noise(batch, found, smoothed_km)):
@@ -61,15 +62,19 @@ def solve(observations: Observations, options: SolveOptions | None = None, progr
     )
 
 
-def _batches(observations: Observations, options: SolveOptions) -> Iterator[tuple[NDArray[np.intp], float, Floats]]:
-    """Some tracks, the white noise in their observers' positions, and the noise that was smoothed out of each."""
+def _batches(
+    observations: Observations, options: SolveOptions, settings: Settings
+) -> Iterator[tuple[NDArray[np.intp], Settings, Floats]]:
+    """Some tracks, the settings that suit them all, and the noise that was smoothed out of each one's observers."""
     measured_km, stated_km = observations.position_sigma_km, options.position_sigma_km
     smoothed_km = measured_km if stated_km is None else np.where(measured_km > 0, stated_km, 0.0)
+    added_rad = np.zeros(len(measured_km)) if observations.bias_rad is None else observations.bias_rad
     size = _SLOW_BATCH_TRACKS if options.mixture or options.method != MethodName.SHORTARC else _BATCH_TRACKS
     for alike, white_km in ((measured_km > 0, 0.0), (measured_km == 0, stated_km or 0.0)):
-        indices = np.flatnonzero(alike)
-        for start in range(0, len(indices), size):
-            yield indices[start : start + size], white_km, smoothed_km[indices[start : start + size]]
+        for group, told in by_added_bias(replace(settings, position_sigma_km=white_km), added_rad[alike]):
+            indices = np.flatnonzero(alike)[group]
+            for start in range(0, len(indices), size):
+                yield indices[start : start + size], told, smoothed_km[indices[start : start + size]]
 
 
 def _fit(

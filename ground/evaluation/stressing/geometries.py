@@ -1,7 +1,7 @@
 """Conditions that bring their own objects and observers. Their truth has every force that the simulator knows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,8 +21,11 @@ from ground.evaluation.stressing.watching import (
     epoch_s,
     followed,
 )
+from ground.formats.options import ReadOptions
 from ground.geometry import norm, unit
+from ground.measurements.refraction import remove_refraction
 from ground.simulation import propagate
+from ground.simulation.atmosphere import mean_weather, refracted
 from ground.simulation.scenario import Noise, Range
 from ground.simulation.sources import LOWEST_PERIAPSIS_KM
 from ground.timescales import DAY_S, Floats
@@ -51,7 +54,7 @@ class Passes:
     sigma_arcsec: float = HOST_SIGMA_ARCSEC
     elevation_deg: tuple[float, float] | None = None  # from the ground, if given
 
-    def exact(self, draw: Draw) -> tuple[Arcs, Callable[[Floats], Floats]]:
+    def exact(self, draw: Draw) -> tuple[Arcs, Callable[..., Floats]]:
         days = SHORT_DAYS if sum(gap.high for gap in self.gaps_days) < SHORT_DAYS else LONG_DAYS
         range_km = LOW_RANGE_KM if self.kind == "low" else ANY_RANGE_KM
         watch = Watch(SITES, days, range_km, self.elevation_deg) if self.elevation_deg else Watch(HOSTS, days, range_km)
@@ -65,6 +68,31 @@ class Passes:
 
     def __call__(self, draw: Draw) -> Trial:
         return {Variant.CLEAN: noisy(draw, *self.exact(draw))}
+
+
+def _refraction(draw: Draw, passes: Passes) -> Trial:
+    """The weather is drawn for each track, and is not told: the correction has only the site's height."""
+    (exact, state_at), rng = passes.exact(draw), draw.rng("weather")
+    owner, bent = np.repeat(np.arange(len(exact)), np.diff(exact.bounds)), exact.samples.copy()
+    zenith, height_km = np.zeros((len(bent), 3)), np.zeros(len(bent))
+    for index, site in enumerate(SITES):
+        rows = bent["observer"] == index
+        zenith[rows], height_km[rows] = site.zenith(bent["time_s"][rows]), site.height_m / 1000
+    pressure_hpa, kelvin = mean_weather(height_km)
+    pressure_hpa, kelvin = (
+        pressure_hpa * rng.normal(1, 0.01, len(exact))[owner],
+        kelvin + rng.normal(0, 10, len(exact))[owner],
+    )
+    range_km = norm(state_at(bent["time_s"], index=owner)[:, :3] - bent["observer_km"])
+    bent["direction"] = refracted(bent["direction"] * range_km[:, None], zenith, height_km, pressure_hpa, kelvin)
+    undeclared, declared = (noisy(draw, replace(exact, samples=bent), state_at) for _ in range(2))
+    bias_rad, lift_km = remove_refraction(declared.arcs.samples, exact.bounds, ReadOptions(refracted=True))
+    declared.arcs.samples["observer_km"] += lift_km
+    return {
+        Variant.CLEAN: noisy(draw, exact, state_at),
+        Variant.UNDECLARED: undeclared,
+        Variant.DECLARED: replace(declared, added_bias_rad=bias_rad),
+    }
 
 
 def _burn(draw: Draw, speed_m_s: float) -> Trial:
@@ -140,6 +168,14 @@ GEOMETRIES = (
             "first",
         )
         for speed in (1, 5)
+    ),
+    *(
+        Condition(
+            f"refraction-{kind}",
+            f"a {kind} object 6° to 25° high for {cadence_s:g} min at 2″, with refraction left in the angles",
+            partial(_refraction, passes=Passes(kind, (), 61, cadence_s, 2.0, (6.0, 25.0))),
+        )
+        for kind, cadence_s in (("low", 1.0), ("navigation", 15.0))
     ),
     Condition(
         "hyperbolic",

@@ -16,8 +16,9 @@ from ground.evaluation.stressing.faults import FAULTS
 from ground.evaluation.stressing.geometries import GEOMETRIES
 from ground.evaluation.stressing.trials import Condition, Draw, Tracks, Variant
 from ground.evaluation.tally import REGION_CHI_SQUARE, Estimate, share
+from ground.measurements.refraction import by_added_bias
 from ground.simulation import Scenario
-from onboard import Model, Stage, Status, Tracker, solve_arcs
+from onboard import SOLUTION, Model, Stage, Status, Tracker, solve_arcs
 
 CONDITIONS = {condition.name: condition for condition in (*FAULTS, *GEOMETRIES)}
 DEFAULT_TRACKS = 500
@@ -96,7 +97,12 @@ def chosen_conditions(patterns: Sequence[str] | None) -> list[Condition]:
 
 def _outcomes(tracks: Tracks, model: Model | None, stage: Stage, epoch: str, threads: int) -> NDArray[np.void]:
     arcs, epochs_s = tracks.arcs, getattr(tracks.arcs, f"{epoch}_time_s")
-    solutions = solve_arcs(arcs.samples, arcs.bounds, model, stage, tracks.settings, epochs_s, threads=threads)
+    solutions, added_rad = np.zeros(len(arcs), SOLUTION), tracks.added_bias_rad
+    for group, settings in by_added_bias(tracks.settings, np.zeros(len(arcs)) if added_rad is None else added_rad):
+        part = arcs.select(group)
+        solutions[group] = solve_arcs(
+            part.samples, part.bounds, model, stage, settings, epochs_s[group], threads=threads
+        )
     errors, outcomes = solutions["state"] - tracks.state_at(epochs_s), np.zeros(len(arcs), _OUTCOME)
     outcomes["status"], outcomes["error_km"] = solutions["status"], np.linalg.norm(errors[:, :3], axis=1)
     outcomes["chi_square"] = chi_square(errors, solutions["covariance"])

@@ -28,6 +28,7 @@ class Tracks:
     arcs: Arcs
     settings: Settings
     state_at: Callable[[Floats], Floats]  # the truth (n, 6), at one time for each arc
+    added_bias_rad: Floats | None = None  # for each arc, beside that of the settings
 
 
 Trial = dict[Variant, Tracks]  # the same objects, times and white noise in each
