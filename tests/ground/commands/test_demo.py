@@ -12,6 +12,6 @@ def test_the_demo_runs_the_chain_and_its_files_can_be_solved(shortarc, tmp_path)
     assert summary["flight"]["faults_injected"] > 10
     assert summary["flight"]["wrong_solutions"] == summary["flight"]["allocations"] == 0
     sky = summary["sky_flight"]
-    assert sky["source"] == "sky" and sky["passes_10s_tracked"] > 50 and sky["allocations"] == 0
+    assert sky["model"] == "sky-wdr" and sky["passes_10s_ok"] > 50 and sky["allocations"] == 0
     orbits = shortarc("solve", tmp_path / "observations.csv", "--model", tmp_path / "geo.sarc", "--json").records
     assert [orbit["status"] for orbit in orbits] == ["ok"] * 20

@@ -26,6 +26,12 @@ def test_an_orbit_of_the_whole_sky_tracks_nearly_every_pass_of_every_regime(shor
     assert "Passes of 10 s or more" in (tmp_path / "page.html").read_text()
 
 
+def test_the_sky_flies_with_its_own_model_and_nine_passes_in_ten_end_with_a_right_orbit(shortarc):
+    summary = shortarc("fly", "sky", "--minutes", 48, "--json").records[-1]
+    assert summary["model"] == "sky-wdr" and summary["allocations"] == 0
+    assert summary["passes_10s"] > 150 and summary["passes_10s_ok_share"] >= 0.9
+
+
 def test_the_sieves_lose_no_object_that_a_search_of_the_whole_catalogue_sees():
     scenario = load_scenario("sky")
     stage = stage_natural(scenario, 400, {}, FlightConfig())
