@@ -8,7 +8,9 @@ from scipy.linalg import cholesky, solve_triangular, toeplitz
 
 from ground.simulation import Simulation, line_of_sight, propagate, sensing
 from ground.simulation.dynamics import Floats
+from ground.simulation.error_budget import rates_rad_s
 from ground.simulation.scenario import Noise
+from onboard import ARCSEC
 
 STEPS = np.array([0.1] * 3 + [1e-4] * 3)  # km and km/s, for differences
 SAMPLES_AT_ONCE = 30_000
@@ -27,20 +29,41 @@ class Linearisation:
 def cramer_rao(simulation: Simulation, at_first_sample: bool = False) -> Floats:
     """The least covariance (n, 6, 6) of any unbiased estimate, at mid-arc or at the first sample.
 
-    It counts the noise of the observers' positions, and not outliers. With ARMA noise it is the generalised
+    It counts the whole error budget, but not outliers. With ARMA noise it is the generalised
     least-squares bound. It knows nothing of the population, so on short arcs a learned estimate goes below it.
     """
     return np.concatenate([_bound(piece, at_first_sample) for piece in simulation.pieces(SAMPLES_AT_ONCE)])
 
 
 def _bound(simulation: Simulation, at_first_sample: bool) -> Floats:
-    linear, arcs = linearise(simulation), simulation.arcs
+    linear, arcs, noise = linearise(simulation), simulation.arcs, simulation.scenario.noise
     bounds = np.empty((len(arcs), 6, 6))
     for index, rows in enumerate(map(slice, arcs.bounds[:-1], arcs.bounds[1:])):
-        jacobian = whiten(linear.jacobian[rows], simulation.scenario.noise, arcs.samples[rows], linear.range_km[rows])
-        bounds[index] = np.linalg.qr(jacobian, mode="r")  # short arcs are too ill-conditioned for normal equations
+        samples, range_km = arcs.samples[rows], linear.range_km[rows]
+        constants = _constant_errors(noise, samples, linear.direction[rows], range_km)
+        system = whiten(np.dstack([constants, linear.jacobian[rows]]), noise, samples, range_km)
+        system = np.vstack([system, np.eye(constants.shape[2], system.shape[1])])  # their priors
+        triangle = np.asarray(np.linalg.qr(system, mode="r"))  # short arcs are too ill-conditioned to square
+        bounds[index] = triangle[-6:, -6:]
     roots = np.linalg.inv(bounds) if at_first_sample else linear.to_middle @ np.linalg.inv(bounds)
     return roots @ roots.mT
+
+
+def _constant_errors(noise: Noise, samples: NDArray[np.void], direction: Floats, range_km: Floats) -> Floats:
+    """What 1σ of each observer's bias, drift, clock and position does to the angles: (samples, 2, columns)."""
+    blocks = [np.zeros((len(samples), 2, 0))]
+    for observer in np.unique(samples["observer"]) if noise.has_slow_errors else ():
+        rows = np.flatnonzero(samples["observer"] == observer)
+        own, block = samples[rows], np.zeros((len(samples), 2, 8))
+        own["direction"] = direction[rows]
+        block[rows, :, :2] = noise.bias_arcsec * ARCSEC * np.eye(2)
+        block[rows, :, 2:4] = (
+            noise.drift_arcsec_s * ARCSEC * np.multiply.outer(own["time_s"] - own["time_s"][0], np.eye(2))
+        )
+        block[rows, :, 4] = noise.clock_sigma_s * rates_rad_s(own, np.array([len(own)]))
+        block[rows, :, 5:] = noise.position_bias_km * sensing.sky_axes(direction[rows]) / range_km[rows, None, None]
+        blocks.append(block)
+    return np.dstack(blocks)
 
 
 def linearise(simulation: Simulation) -> Linearisation:
@@ -66,12 +89,15 @@ def _derivative(copies: Floats) -> Floats:
 def whiten(angles: Floats, noise: Noise, samples: NDArray[np.void], range_km: Floats) -> Floats:
     """One arc's angles (samples, 2, columns), as rows (2 × samples, columns) with independent noise of variance 1."""
     variance, parallax_variance = samples["sigma_rad"] ** 2, (noise.position_sigma_km / range_km) ** 2
-    if sensing.is_white(noise):
+    if sensing.is_white(noise) and not noise.wander_arcsec:
         return (angles / np.sqrt(variance + parallax_variance)[:, None, None]).reshape(-1, angles.shape[-1])
     white = np.empty(angles.shape)
     for observer in np.unique(samples["observer"]):
         rows = np.flatnonzero(samples["observer"] == observer)
         covariance = variance[rows[0]] * toeplitz(sensing.autocorrelation(noise, len(rows)))
+        if noise.wander_arcsec:
+            apart_s = np.abs(np.subtract.outer(samples["time_s"][rows], samples["time_s"][rows]))
+            covariance += (noise.wander_arcsec * ARCSEC) ** 2 * np.exp(-apart_s / noise.wander_time_s)
         factor = cholesky(covariance + np.diag(parallax_variance[rows]), lower=True)
         white[rows] = solve_triangular(factor, angles[rows].reshape(len(rows), -1), lower=True).reshape(
             len(rows), 2, -1

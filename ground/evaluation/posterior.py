@@ -47,6 +47,8 @@ def exact_posterior(
         raise InputError("the exact posterior needs a population with a range, not one value, for every element")
     if simulation.scenario.noise.outlier_share:
         raise InputError("the exact posterior is for noise without outliers. Set noise.outlier_share to 0.")
+    if simulation.scenario.noise.has_slow_errors:
+        raise InputError("the exact posterior is for noise with no bias, drift, wander or clock error. Set them to 0.")
     tasks, rows = list(enumerate(simulation.pieces(SAMPLES_IN_A_TASK))), []
     for done in workers.map(partial(_solve_piece, seed), tasks):
         rows += done

@@ -16,6 +16,7 @@ from ground.evaluation.stressing.watching import (
     KINDS,
     LOW_RANGE_KM,
     SITES,
+    Indices,
     Watch,
     draw_states,
     epoch_s,
@@ -55,6 +56,7 @@ class Passes:
     elevation_deg: tuple[float, float] | None = None  # from the ground, if given
 
     def exact(self, draw: Draw) -> tuple[Arcs, Callable[..., Floats]]:
+        """The arcs, and the truth at a time for each arc, or at times that belong to the given arcs."""
         days = SHORT_DAYS if sum(gap.high for gap in self.gaps_days) < SHORT_DAYS else LONG_DAYS
         range_km = LOW_RANGE_KM if self.kind == "low" else ANY_RANGE_KM
         watch = Watch(SITES, days, range_km, self.elevation_deg) if self.elevation_deg else Watch(HOSTS, days, range_km)
@@ -63,7 +65,10 @@ class Passes:
             paths, offsets_s[-1], self.gaps_days, draw.count, draw.rng("visits")
         )
         times_s = (starts_s[:, None] + offsets_s[:, None]).reshape(-1, draw.count)
-        state_at = partial(paths.at, index=objects)
+
+        def state_at(time_s: Floats, arcs: Indices | slice = slice(None)) -> Floats:
+            return paths.at(time_s, objects[arcs])
+
         return watch.exact_arcs(times_s, observers, state_at, self.sigma_arcsec), state_at
 
     def __call__(self, draw: Draw) -> Trial:
@@ -83,7 +88,7 @@ def _refraction(draw: Draw, passes: Passes) -> Trial:
         pressure_hpa * rng.normal(1, 0.01, len(exact))[owner],
         kelvin + rng.normal(0, 10, len(exact))[owner],
     )
-    range_km = norm(state_at(bent["time_s"], index=owner)[:, :3] - bent["observer_km"])
+    range_km = norm(state_at(bent["time_s"], owner)[:, :3] - bent["observer_km"])
     bent["direction"] = refracted(bent["direction"] * range_km[:, None], zenith, height_km, pressure_hpa, kelvin)
     undeclared, declared = (noisy(draw, replace(exact, samples=bent), state_at) for _ in range(2))
     bias_rad, lift_km = remove_refraction(declared.arcs.samples, exact.bounds, ReadOptions(refracted=True))
