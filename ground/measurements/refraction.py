@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ground import frames
 from ground.formats.options import ReadOptions
-from ground.geometry import norm, unit
+from ground.geometry import norm, sky_axes, unit
 from ground.timescales import Floats
 from onboard import ARCSEC, Settings
 
@@ -77,7 +77,8 @@ def remove_refraction(
         ]
     )
     sigma_rad = np.hypot(share * bending_rad, _NEXT_TERM_RAD * tangent**5)
-    errors_rad = upward_rad * (sigma_rad / np.maximum(bending_rad, 1e-30))[:, None]
+    upward = unit(np.einsum("nai,ni->na", sky_axes(direction), site.zenith) + 1e-30)  # on the axes of a bias
+    errors_rad = upward * sigma_rad[:, None]
     return _allow_for(errors_rad, site.rows, samples, bounds), lift_km
 
 

@@ -66,6 +66,16 @@ def test_an_error_that_changes_joins_the_noise(seen_at):
     assert (nights.arcs.samples["sigma_rad"] > 8 * ARCSEC).all() and nights.bias_rad[0] == 0
 
 
+def test_near_the_pole_a_steady_error_is_no_constant_bias(table_file):
+    """East and north turn quickly there, and a bias is taken along them."""
+    site, time_s = Site(12.0, 8.0), parse_time("2024-05-04T20:00:00") + np.arange(5.0)
+    path = table_file(
+        [[time, 40 * index, 89.9] for index, time in enumerate(format_times(time_s))], "time,ra_deg,dec_deg"
+    )
+    observations = read_observations(path, ReadOptions(site=site, sigma_arcsec=1, refracted=True))
+    assert observations.arcs.samples["sigma_rad"].min() > 5 * ARCSEC
+
+
 def test_the_bias_reaches_the_covariance(sighted, table_file):
     low = sighted.but(
         observer=SITE, target=(26560.0, 0.01, 55.0, 100.0, 0.0, 20.0), elapsed_s=tuple(range(0, 1801, 30))
