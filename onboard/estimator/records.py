@@ -134,6 +134,7 @@ class Walk:
     rate_width_km_s: float
     bend: float  # the chi-square by which the last step missed the ridge
     cost: float  # of the last cell
+    log_mass: float  # and its mass
     least_cost: float
     root_by_range: Annotated[Floats, 6]  # at the root, to which the walk returns to go inward
     root_range_km: float
@@ -145,6 +146,7 @@ class Walk:
     rates_each_way: int
     rates_left: int
     cells: int
+    next_kernel: int  # where the weighing of a cell stopped; 0 between cells
     units: int  # of work, not yet counted as an evaluation
     is_climbing_out: bool  # the data rule out what lies further on
 

@@ -67,7 +67,8 @@ def solve(
     solution.status, solution.iterations = verdict(evidence).value, work.budget.spent
     work.budget.resuming = False
     middle_s = 0.5 * (solution.first_time_s + solution.last_time_s)
-    move(work, solution, middle_s if math.isnan(epoch_s) else epoch_s)
+    if work.budget.progress != Progress.WALKING:  # or the fit holds a cell that is still to be weighed
+        move(work, solution, middle_s if math.isnan(epoch_s) else epoch_s)
     allow_for_forces(solution, solution.last_time_s - middle_s)
 
 

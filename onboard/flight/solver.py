@@ -49,7 +49,7 @@ from onboard.tracks.track import push, track_at
 _NO_SLICE = -1
 _LEAST_EVALUATIONS = 3  # fewer would make no progress
 _MOST_EVALUATIONS = 400  # of one job, after which it is sent as it stands
-_MOST_WALKING_EVALUATIONS = 4000  # a sky model needs more than this for about one pass in 2,000
+_MOST_WALKING_EVALUATIONS = 16_000  # some 12 s of cycles, which only arcs of a few seconds come near
 _JOINT_NOISE_SCALE = 1.5  # above it, the two satellites' samples disagree
 _SETTINGS_BYTES = SETTINGS.itemsize
 

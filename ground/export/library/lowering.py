@@ -13,6 +13,7 @@ _SPEED_LEVEL = 2
 _ROUNDS = 2  # numba's calling convention hides much from the first
 _LOOP = " = add nuw nsw i32 "  # the step of a counter from `short_ranges`
 _DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr)?(?: #\d+)?)(.* \{)$", re.MULTILINE)
+_STACK_RECORD = re.compile(r" = alloca \[(?:[5-9]\d|\d{3,}) x double\]")
 _WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
 
 
@@ -58,6 +59,8 @@ def _attributes(function: llvm.ValueRef, target: Target) -> list[str]:
     if not target.is_small:
         return attributes
     code = str(function)
+    if _STACK_RECORD.search(code):  # inlined, the records of one stage after another would all lie on the stack at once
+        attributes.append("noinline")
     if function.name.startswith("onboard.") and " reassoc " in code:  # a `compiled_hot_loop` is optimised for speed
         # If it loops, it stays out of its callers, where the loop would not be unrolled.
         return [*attributes, "noinline"] if _LOOP in code else attributes

@@ -38,6 +38,7 @@ from onboard.maths.vectors import Vector, dot, norm, position_of, subtract, velo
 
 # Thousands of Cortex-M7 instructions.
 _KERNELS_A_UNIT, _UPDATE_UNITS, _MIXAND_UNITS = 12, 4, 9
+_UNITS_AT_A_TIME = 400
 
 _PRODUCT = layout(
     ("cell_lines", "f8", (COORDINATE_COUNT, LANES)),  # the coordinates at the cell's mean
@@ -54,8 +55,9 @@ _new_product = stack_record(_PRODUCT)
 
 
 @compiled
-def weigh_cell(work: Workspace, model: Bytes, pole: Vector, log_mass: float) -> int:
-    """Add the products of the Gaussian in `work.fit` to `work.posterior`. Gives the work done, in units."""
+def weigh_cell(work: Workspace, model: Bytes, pole: Vector) -> int:
+    """Add more products of the cell in `work.fit` to `work.posterior`. Gives the units of work, which are bounded."""
+    log_mass, first, work.walk.next_kernel = work.walk.log_mass, work.walk.next_kernel, 0
     fit, product = work.fit, _new_product()
     lines, low = product.cell_lines, EARTH_RADIUS_KM / norm(position_of(fit.state))
     write_coordinates(fit.state, pole, lines)
@@ -68,8 +70,11 @@ def weigh_cell(work: Workspace, model: Bytes, pole: Vector, log_mass: float) -> 
     tilt, tilt_variance = _length(fit, lines, TILT, bend)
     log_bound = log_mass + _log_volume(lines[SIZE, VALUE] + 3.0 * math.sqrt(size_variance))
 
-    units = _UPDATE_UNITS + kernel_count(model) // _KERNELS_A_UNIT
-    for index in range(kernel_count(model)):
+    units = _UPDATE_UNITS + (kernel_count(model) - first) // _KERNELS_A_UNIT
+    for index in range(first, kernel_count(model)):
+        if units > _UNITS_AT_A_TIME and index > first:
+            work.walk.next_kernel = index
+            break
         kernel = kernel_at(model, index)
         allowed = 2.0 * (log_bound + kernel.log_height - work.posterior.log_scale + NEGLIGIBLE_LOG_WEIGHT)
         spread = eccentricity_variance + kernel.eccentricity_width**2 + (kernel.shear * kernel.size_width) ** 2
@@ -78,6 +83,9 @@ def weigh_cell(work: Workspace, model: Bytes, pole: Vector, log_mass: float) -> 
             and (tilt - kernel.tilt) ** 2 < allowed * (tilt_variance + kernel.tilt_width**2)
             and (eccentricity - kernel.eccentricity) ** 2 < allowed * spread
         ):
+            continue
+        size_share = kernel.size_width**2 / (size_variance + kernel.size_width**2)
+        if (lines[SIZE, VALUE] - kernel.size) ** 2 * size_share / kernel.size_width**2 - math.log(size_share) > allowed:
             continue
         copy_six(product.about, fit.state)
         for turn in range(KERNEL_TURNS):

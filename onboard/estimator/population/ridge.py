@@ -66,7 +66,7 @@ def begin_walk(track: Record, work: Workspace) -> None:
     posterior.epoch_s = track.origin_s + work.fit.epoch_s
     posterior.half_span_s = 0.5 * (track.last_time_s - track.first_time_s)
     walk.fit_sigmas[0], walk.fit_sigmas[1] = range_sigma_km(work), rate_sigma_km_s(work)
-    walk.root = walk.cells = walk.units = walk.rates_left = 0
+    walk.root = walk.cells = walk.units = walk.rates_left = walk.next_kernel = 0
     walk.heading, walk.least_cost = _AT_ROOT, math.inf
     for row in range(ROOT_COST + 1):  # the fit goes first, in place of the root that it came from
         roots[work.candidates.best, row] = roots[0, row]
@@ -81,25 +81,28 @@ def begin_walk(track: Record, work: Workspace) -> None:
 def walk_ridge(track: Record, work: Workspace, model: Bytes) -> bool:
     """Go on until the budget is spent. True once every root has been walked."""
     walk, budget = work.walk, work.budget
-    while walk.root < MAX_ROOTS and walk.cells < MOST_CELLS:
+    while walk.next_kernel > 0 or (walk.root < MAX_ROOTS and walk.cells < MOST_CELLS):
         if budget.spent >= budget.limit:
             return False
-        if walk.rates_left > 0:
-            log_mass = _next_rate(track, work)
-        elif walk.heading == _AT_ROOT:
-            log_mass = _start_at_root(track, work)
-        else:
-            log_mass = _next_range(track, work)
-        if log_mass > -math.inf:
-            walk.units += weigh_cell(work, model, pole_of_date(work.posterior.epoch_s), log_mass)
+        if walk.next_kernel == 0:
+            walk.log_mass = _next_cell(track, work)
+        if walk.log_mass > -math.inf:
+            walk.units += weigh_cell(work, model, pole_of_date(work.posterior.epoch_s))
         units_each = EVALUATION_UNITS + POINT_UNITS * work.fit.row_count
         budget.spent, walk.units = budget.spent + walk.units // units_each, walk.units % units_each
     return True
 
 
 @compiled
+def _next_cell(track: Record, work: Workspace) -> float:
+    """Leave a cell in `work.fit` and give the log of its mass, or only move on and give −∞."""
+    if work.walk.rates_left > 0:
+        return _next_rate(track, work)
+    return _start_at_root(track, work) if work.walk.heading == _AT_ROOT else _next_range(track, work)
+
+
+@compiled
 def _start_at_root(track: Record, work: Workspace) -> float:
-    """This and the next two leave a cell in `work.fit` and give the log of its mass, or give −∞."""
     fit, walk, root = work.fit, work.walk, work.candidates.by_range[work.walk.root]
     walk.covered_km[walk.root, 0], walk.covered_km[walk.root, 1] = math.inf, 0.0
     copy_six(fit.state, root)

@@ -59,14 +59,15 @@ def test_any_one_minute_with_a_model(shortarc, gps, table_file, model, stage):
         ("iod_data_af2.txt", 8, 11.6, [7793, 0.092, 63.52, 144.10, 53], [14, 1e-3, 0.01, 0.01, 1]),
     ],
 )
-@pytest.mark.parametrize("model", ["none", "sky-wdr"])
 def test_amateur_passes_match_an_independent_fit(
-    shortarc, reference_data, model, name, used, rms_arcsec, elements, tolerances
+    shortarc, reference_data, name, used, rms_arcsec, elements, tolerances
 ):
     folder = reference_data / "iod-format"
-    (record,) = shortarc(
-        "solve", folder / name, "--stations", folder / "sites.txt", "--epoch", "first", "--model", model, "--json"
-    ).records
+    command = "solve", folder / name, "--stations", folder / "sites.txt", "--epoch", "first", "--json"
+    (record,), (with_model,) = shortarc(*command).records, shortarc(*command, "--model", "sky-wdr").records
+    shift = np.subtract(with_model["state"], record["state"])
+    assert with_model["status"] == "ok"
+    assert shift @ np.linalg.solve(record["covariance"], shift) < CHI_SQUARE_999
     assert (record["status"], record["used"]) == ("ok", used)
     assert record["residual_rms_arcsec"] == pytest.approx(rms_arcsec, abs=0.3)
     assert (np.abs(np.array([*record["elements"].values()][:5]) - elements) < tolerances).all()

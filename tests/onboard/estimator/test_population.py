@@ -79,7 +79,7 @@ def test_merging_keeps_the_moments_and_a_light_mode_far_away():
 
 
 def test_a_short_low_pass_has_a_range_only_with_the_population(plain, sky):
-    truth = plain.orbit(7230, 98.8, 14, node_deg=8)
+    truth = plain.orbit(7230, 98.8, 168, node_deg=186)
     samples = plain.samples(truth, plain.watcher, SHORT_S, 5.0)
     orbit = solved(samples, sky)
     assert solved(samples, None).status == Status.RANGE_UNOBSERVABLE
@@ -99,7 +99,7 @@ def test_the_data_win_for_an_object_unlike_the_catalogue(plain, sky, radius_km, 
 
 
 def test_the_mixture_stands_behind_the_answer_and_cannot_be_joined(plain, sky):
-    truth = plain.orbit(7230, 98.8, 14, node_deg=8)
+    truth = plain.orbit(7230, 98.8, 168, node_deg=186)
     samples = plain.samples(truth, plain.watcher, SHORT_S, 5.0)
     mixture, orbit = fit_mixture(samples, model=sky), solved(samples, sky)
     assert (mixture.status, mixture.epoch_s) == (orbit.status, orbit.epoch_s)

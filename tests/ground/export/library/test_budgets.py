@@ -62,7 +62,7 @@ def test_firmware_that_only_estimates_links_no_flight_code(board, whole):
     part = budget.footprint(board.folder, [entry.symbol for entry in ENTRIES if not entry.is_for_flight])
     assert [name for name in whole.functions if "flight" in name]
     assert not [name for name in part.functions if "flight" in name]
-    assert part.code_bytes < 0.8 * whole.code_bytes
+    assert part.code_bytes < whole.code_bytes - 22_000  # the flight computer's own code
 
 
 def test_four_tracks_fit():
