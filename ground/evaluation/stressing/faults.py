@@ -140,6 +140,13 @@ def _crossing(arcs: Arcs, rng: np.random.Generator) -> None:
     _displace(arcs.samples, rows, _vectors(np.full(len(arcs), 5 * ARCSEC), 2, rng)[owner] * since_s[:, None])
 
 
+def _mixed_up(arcs: Arcs, rng: np.random.Generator) -> None:
+    owner, theirs = _owners(arcs), rng.random(len(arcs.samples)) < 0.5
+    theirs[arcs.bounds[:-1]], theirs[arcs.bounds[1:] - 1] = False, True  # so that every track has both
+    rows = np.flatnonzero(theirs)
+    _displace(arcs.samples, rows, _vectors(np.full(len(arcs), 36 * ARCSEC), 2, rng)[owner[rows]])
+
+
 def _of_budget(name: str, description: str, known: dict[str, float] | None = None, **errors: float) -> Condition:
     return Condition(name, description, lambda draw: _budget(draw, known or {}, **errors))
 
@@ -173,4 +180,5 @@ FAULTS = (
     _of_fault("position-step", "the observer's position steps by 0.3 to 1 km", _position_step),
     _of_fault("pointing-step", "the pointing steps by 30″", _pointing_step),
     _of_fault("crossing", "the track passes to another object, which moves off at 5″/s", _crossing),
+    _of_fault("mixed-up", "half of the samples, at random, are of a neighbour 36″ away", _mixed_up),
 )
