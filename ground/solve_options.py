@@ -5,6 +5,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ground.errors import InputError
+
 if TYPE_CHECKING:
     from onboard import Model
 
@@ -53,3 +55,8 @@ class SolveOptions:
     wander_arcsec: float = 0.0  # 1σ, on each axis, of a Gauss–Markov error beside the white noise
     wander_time_s: float = 0.0  # its time constant
     position_bias_km: float = 0.0  # 1σ of a constant error on each axis of each observer's position
+
+
+def check_wander(size_arcsec: float, time_s: float) -> None:
+    if (size_arcsec > 0.0) != (time_s > 0.0):
+        raise InputError("--wander and --wander-time go together: its size in arcseconds, and its time constant.")

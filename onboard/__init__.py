@@ -5,7 +5,7 @@ The names in `__all__` are the stable interface. The modules behind them may cha
 
 from onboard.constants import ARCSEC
 from onboard.model import Model, ModelError, load_model, shipped_models
-from onboard.records import SAMPLE, SOLUTION, PushResult, Stage, Status
+from onboard.records import SAMPLE, SOLUTION, PushResult, Stage, Status, Unstated
 from onboard.regressor import Prediction, Regressor
 from onboard.settings import Settings
 from onboard.tracker import Orbit, Tracker, move_solutions, solve_arcs
@@ -24,6 +24,7 @@ __all__ = [
     "Stage",
     "Status",
     "Tracker",
+    "Unstated",
     "load_model",
     "move_solutions",
     "shipped_models",

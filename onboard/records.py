@@ -36,6 +36,17 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+class Unstated(IntEnum):
+    """What a fit allowed for beyond the errors that it was told of. Each is one bit."""
+
+    NOISE = 1  # larger or more persistent
+    FEW_SAMPLES = 2  # which cannot vouch for the stated noise
+    DRIFT = 4
+    WANDER = 8
+    JUMP = 16  # of the observer's position
+    BURN = 32
+
+
 SAMPLE = layout(
     ("time_s", "f8"),  # TAI seconds since 2000-01-01T12:00:00 TAI
     ("direction", "f8", (3,)),  # GCRF unit vector, from the observer at reception to the object at emission
@@ -60,6 +71,8 @@ SOLUTION = layout(
     ("iterations", "i4"),  # evaluations of the residuals, with other work counted at its worth in them
     ("status", "u1"),
     ("stage", "u1"),
+    ("unstated", "u1"),  # the sum of the `Unstated` errors that the covariance allows for
+    ("event_time_s", "f8"),  # of the jump or the burn, where `unstated` has one
 )
 
 MODES = layout(

@@ -8,8 +8,10 @@ import typer
 
 from firmware_sim.errors import FlightError
 from ground.commands._groups import Command, option_group
+from ground.commands._solving import Drift, PositionBias, Wander, WanderTime
 from ground.errors import InputError
 from ground.files import check_outputs
+from ground.solve_options import check_wander
 
 if TYPE_CHECKING:
     from firmware_sim.config import FlightConfig
@@ -29,6 +31,10 @@ def _config(
     work: Annotated[int, typer.Option(metavar="UNITS", help="A cycle's budget, in 1,000 instructions.")] = 4000,
     bias: Annotated[float, typer.Option(metavar="ARCSEC", help="1 sigma of the sensor's constant error.")] = 0.0,
     clock_sigma: Annotated[float, typer.Option(metavar="SECONDS", help="1 sigma of its clock.")] = 0.0,
+    drift: Drift = 0.0,
+    wander: Wander = 0.0,
+    wander_time: WanderTime = 0.0,
+    position_bias: PositionBias = 0.0,
     mixture: Annotated[bool, typer.Option("--mixture", help="Follow final orbits with a Gaussian mixture.")] = False,
     periapsis_min: Annotated[float, typer.Option(metavar="KM", help="The least radius of an orbit.")] = 0.0,
     apoapsis_max: Annotated[float, typer.Option(metavar="KM", help="The greatest radius of an orbit.")] = 0.0,
@@ -42,6 +48,9 @@ def _config(
 
     given: dict[str, Any] = {"bias_rad": bias * ARCSEC, "clock_sigma_s": clock_sigma}
     given |= {"periapsis_min_km": periapsis_min, "apoapsis_max_km": apoapsis_max}
+    given |= {"drift_rad_s": drift * ARCSEC, "position_bias_km": position_bias}
+    given |= {"wander_rad": wander * ARCSEC, "wander_time_s": wander_time}
+    check_wander(wander, wander_time)
     try:
         settings = replace(FlightConfig().settings, **given)
     except ValueError as error:

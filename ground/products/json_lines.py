@@ -11,10 +11,11 @@ from ground.products.advice import advice
 from ground.solving import Orbits
 from ground.timescales import Floats
 from ground.timetext import format_times
-from onboard import ARCSEC, Stage, Status
+from onboard import ARCSEC, Stage, Status, Unstated
 
 FORMAT_VERSION = 1
 
+_EVENTS = Unstated.JUMP | Unstated.BURN
 _BLOCK_TRACKS = 1024
 
 
@@ -60,6 +61,8 @@ def _columns(orbits: Orbits) -> dict[str, list[Any]]:
         "stage": [Stage(code).name.lower() for code in solutions["stage"].tolist()],
         "format_version": [FORMAT_VERSION] * count,
         "advice": advice(orbits),
+        "unstated": [_unstated(bits) for bits in solutions["unstated"].tolist()],
+        "event_time": _times(np.where(solutions["unstated"] & _EVENTS, solutions["event_time_s"], np.nan)),
     }
     if orbits.details:
         columns |= {name: [each[name] for each in orbits.details] for name in orbits.details[0]}
@@ -70,6 +73,10 @@ def _columns(orbits: Orbits) -> dict[str, list[Any]]:
             for m in orbits.mixtures
         ]
     return columns
+
+
+def _unstated(bits: int) -> list[str]:
+    return [kind.name.lower() for kind in Unstated if bits & kind] if bits else []
 
 
 def _known(values: Floats) -> list[Any]:

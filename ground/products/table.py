@@ -101,6 +101,9 @@ def facts(record: dict[str, Any]) -> dict[str, str]:
     }
     if max(along, across) > 1:
         found["noise widened"] = f"{rounded(along)} times along the track, {rounded(across)} across"
+    if record["unstated"]:
+        event = f" at {record['event_time']}" if record["event_time"] else ""
+        found["also allowed for"] = ", ".join(record["unstated"]).replace("_", " ") + event
     if record.get("noise_scale", 1.0) > 1.05:
         found["noise widened"] = f"{rounded(record['noise_scale'])} times"
     if record.get("carrier_hz"):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ground.arcs import Arcs
 from ground.solving.paths import states_at
 from ground.timescales import Floats
-from onboard import Status, move_solutions
+from onboard import Status, Unstated, move_solutions
 
 _WORTH_A_NEW_FIT = 1.2  # growth in variance; below it, scaling the covariance gives the same answer
 _UNSURE_OF_RANGE = Status.RANGE_UNOBSERVABLE, Status.NOT_CONVERGED
@@ -29,6 +29,7 @@ def widen_for_observer_noise(arcs: Arcs, solutions: NDArray[np.void], sigma_km: 
     )
     scales = np.minimum(solutions["noise_scale_along"], solutions["noise_scale_across"])
     scales[solutions["status"] == Status.POOR_FIT] = 1.0  # this noise may be why it is poor
+    scales[solutions["unstated"] & (Unstated.DRIFT | Unstated.WANDER) > 0] = 1.0  # or what was taken for those
     growth = 1.0 + (sigma_km / (range_km * scales * middle["sigma_rad"])) ** 2
     growth[np.isnan(growth) | np.isin(solutions["status"], _UNSURE_OF_RANGE)] = 1.0
     solutions["covariance"] *= np.where(growth < _WORTH_A_NEW_FIT, growth, 1.0)[:, None, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground.arcs import Arcs
 from ground.errors import InputError
-from ground.solve_options import MethodName, SolveOptions, StageName
+from ground.solve_options import MethodName, SolveOptions, StageName, check_wander
 from ground.timescales import Floats
 from ground.timetext import parse_times
 from onboard import ARCSEC, Model, ModelError, Settings, Tracker, load_model
@@ -35,8 +35,7 @@ def estimator_settings(options: SolveOptions, light_time: bool) -> Settings:
             raise InputError(f"{option} cannot be {value:g}. Give {low:,.0f} to {high:,.0f} {unit}.")
     if (options.periapsis_min_km or 0.0) >= (options.apoapsis_max_km or math.inf):
         raise InputError("--periapsis-min must be below --apoapsis-max. Swap them.")
-    if (options.wander_arcsec > 0.0) != (options.wander_time_s > 0.0):
-        raise InputError("--wander and --wander-time go together: its size in arcseconds, and its time constant.")
+    check_wander(options.wander_arcsec, options.wander_time_s)
     try:
         return Settings(
             light_time=light_time,

@@ -19,7 +19,7 @@ from ground.solving.observer_noise import widen_for_observer_noise
 from ground.solving.orbits import Orbits, unsolved
 from ground.solving.settings import chosen_model, epochs_s, estimator_settings
 from ground.timescales import Floats
-from onboard import SOLUTION, Model, Settings, Stage, Status, solve_arcs
+from onboard import SOLUTION, Model, Settings, Stage, Status, Unstated, solve_arcs
 from onboard.records import MAX_OBSERVERS
 
 if TYPE_CHECKING:
@@ -30,6 +30,12 @@ _TRACKS_A_THREAD = 32
 _NO_ELLIPSOID = Status.RANGE_UNOBSERVABLE, Status.NOT_BOUND, Status.NOT_ADMISSIBLE, Status.NOT_CONVERGED
 _WHOLE_SECOND_S = 1e-3  # allows for the rounding of day numbers
 _MIXTURE_CAPACITY = 64  # a mixture's time grows with the points stored
+_SIGNS = {  # of errors that were not stated. Chance gives each in about one clean track of a hundred
+    Unstated.DRIFT: ("the pointing may drift", "If it does, give --drift"),
+    Unstated.WANDER: ("the pointing may wander", "If it does, give --wander and --wander-time"),
+    Unstated.JUMP: ("the observer's position may step", "If it is ever off, give --position-bias"),
+    Unstated.BURN: ("the object may have manoeuvred", "The orbit is the one before"),
+}
 
 
 def solve(observations: Observations, options: SolveOptions | None = None, progress: Progress = no_progress) -> Orbits:
@@ -93,6 +99,7 @@ def _with_noise_scales(solutions: NDArray[np.void], earlier: NDArray[np.void]) -
     """A second fit is told of the excess noise that the first found, and the user must still hear of it."""
     for name in ("noise_scale_along", "noise_scale_across"):
         solutions[name] = np.maximum(solutions[name], earlier[name])
+    solutions["unstated"] |= earlier["unstated"] & Unstated.NOISE.value
     return solutions
 
 
@@ -131,6 +138,11 @@ def _notes(solutions: NDArray[np.void]) -> list[str]:
             f"the noise is larger or more persistent than stated in {widened.sum():,} of {len(solutions):,} tracks, "
             f"so their covariance was widened to match, by up to {scales.max():.2g} times in sigma"
         )
+    for kind, (sign, remedy) in _SIGNS.items():
+        if count := np.count_nonzero(solutions["unstated"][solutions["status"] == Status.OK] & kind):
+            notes.append(
+                f"{sign} in {count:,} of {len(solutions):,} tracks, and the covariance allows for it. {remedy}"
+            )
     if ((solutions["observers"] == MAX_OBSERVERS) & (solutions["refused"] > 0)).any():
         notes.append(f"a track takes {MAX_OBSERVERS} observers at most; the rows of any others were refused")
     return notes
@@ -138,7 +150,7 @@ def _notes(solutions: NDArray[np.void]) -> list[str]:
 
 def _clock_notes(arcs: Arcs, solutions: NDArray[np.void], options: SolveOptions) -> list[str]:
     """Times cut to the second scatter, which the fit sees, and are early on average, which it cannot see."""
-    widened = np.flatnonzero(solutions["noise_scale_along"][: len(arcs)] > 1.0)
+    widened = np.flatnonzero((solutions["noise_scale_along"] > solutions["noise_scale_across"])[: len(arcs)])
     times_s = (arcs[index]["time_s"] for index in widened.tolist())
     if options.clock_sigma_s or not any(np.abs(each - np.rint(each)).max() < _WHOLE_SECOND_S for each in times_s):
         return []

@@ -109,6 +109,11 @@ class Found:
     event_time_s: float
     event_size: float  # km of a jump, km/s of a burn
     event_fitted: float  # its length, as the last evaluation estimated it
+    event_lead: float  # in cost, past the limit of suspicion and past every other cause
+    slow_lead: float  # of drift or wander, over larger white noise
+    plain_state: Annotated[Floats, 6]  # the fit without them
+    gain: float  # by which drift and wander widen the six sigmas, as a geometric mean; 1 if there are none
+    sample_variance: float  # of the residuals before those were taken out, as in `Scatter`
     event: int  # a `Fault`
 
 
@@ -117,10 +122,12 @@ class Noise:
 
     found: Found
     scale: Annotated[Floats, 2]  # along and across the track
+    shown: Annotated[Floats, 2]  # the scale that the residuals show, without the doubt that few samples leave
     persistence: float  # the autoregression found in noise that was stated to be white
     blur_range_km: float  # at which noise in the observer's position counts as an angle; 0 for each orbit's own
     next_pass: int  # of `settle_noise`, for a fit that is resumed; 0 before the first
     correlated: bool
+    on_trial: bool  # an evaluation is only for its cost, and leaves the slow errors in the residuals
 
 
 class Walk:
@@ -193,6 +200,18 @@ class Scatter:
     rows: int  # that were fitted; 0 where only the embedding was read
 
 
+class Faults:
+    """The evidence of what happened during the track."""
+
+    jump_squared: float  # the chi-square of the angles by which the observer's jump would move the rows
+    jump_lead: float  # as `Found.event_lead`
+    burn_lead: float
+    burn_over_forces: float  # its size over what the forces left out do in the track's time
+    slow_lead: float  # as in `Found`
+    worst_surprise: float  # the largest squared residual that they leave in a trusted row
+    slow_scatter: float  # the residuals that drift and wander were found to explain, over the white noise
+
+
 class Shape:
     """The evidence of how well an ellipsoid describes the orbit."""
 
@@ -209,6 +228,7 @@ class Evidence:
     """All that the verdict is given. A measure that a solve does not take keeps a value that raises no doubt."""
 
     scatter: Scatter
+    faults: Faults
     shape: Shape
     rival_distance: float  # the chi-square of a nearly as likely orbit under this one's ellipsoid
     separate_weight: float  # of the posterior's modes that are other orbits altogether

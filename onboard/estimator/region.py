@@ -6,12 +6,13 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.evidence.rivals import distance_to
-from onboard.estimator.records import ROOT_COST
+from onboard.estimator.records import BELIEF_COUNT, ROOT_COST, Fault
+from onboard.estimator.refinement.noise import has_found_more
 from onboard.estimator.refinement.normal import range_of, range_sigma_km, rate_sigma_km_s
-from onboard.estimator.thresholds import APART, PROBE_SIGMAS, USUAL_RISE
+from onboard.estimator.thresholds import APART, NEAR_PLAIN_FIT, PROBE_SIGMAS, USUAL_RISE
 from onboard.estimator.verdict import is_ellipsoid
 from onboard.estimator.workspace import Workspace
-from onboard.maths.linear import add_outer, scale_matrix
+from onboard.maths.linear import add_outer, copy_six, dot_six, scale_matrix
 from onboard.maths.vectors import dot, norm, position_of, velocity_of
 
 
@@ -29,6 +30,29 @@ def cover_rival(work: Workspace, rival: Floats) -> None:
     for axis in range(3):
         fit.covariance[axis, axis] += 1e-4 * dot(position_of(fit.step), position_of(fit.step))
         fit.covariance[axis + 3, axis + 3] += 1e-2 * dot(velocity_of(fit.step), velocity_of(fit.step))
+
+
+@compiled
+def cover_noise(work: Workspace, variance: float) -> None:
+    """Keep the estimate, and give it the covariance that it has if the angles' variance is this many times more."""
+    fit = work.fit
+    for belief in range(BELIEF_COUNT):  # the prior's part of the covariance does not grow
+        for row in range(6):
+            known = work.prior.weight[belief] > 0.0
+            fit.gram[belief, row] = dot_six(fit.covariance[row], work.prior.lines[belief]) if known else 0.0
+    scale_matrix(fit.covariance, variance)
+    for belief in range(BELIEF_COUNT):
+        add_outer(fit.covariance, fit.gram[belief], fit.gram[belief], 1.0 - variance)
+
+
+@compiled
+def keep_plain_fit(work: Workspace) -> None:
+    """A slow error that is only suspected is most often chance. Give the orbit without it, and cover the one with."""
+    fit, found = work.fit, work.noise.found
+    suspected = has_found_more(work) and found.slow_lead <= 0.0 and found.event == Fault.NONE
+    if suspected and distance_to(fit, found.plain_state) < NEAR_PLAIN_FIT:
+        copy_six(fit.state, found.plain_state)
+        add_outer(fit.covariance, fit.step, fit.step, 1.0)
 
 
 @compiled

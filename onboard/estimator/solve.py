@@ -7,6 +7,7 @@ from onboard.compiler.memory import Bytes, Record
 from onboard.compiler.parts import has_sky
 from onboard.estimator.candidates.anchor import RIVAL, embedding_suffices, find_anchor
 from onboard.estimator.candidates.scan import scan_ranges
+from onboard.estimator.evidence.faults import clear_faults, measure_faults, unvouched_by_rows, unvouched_variance
 from onboard.estimator.evidence.scatter import count_samples, measure_scatter
 from onboard.estimator.evidence.shape import clear_shape, measure_shape, probe_cost
 from onboard.estimator.population.learned import correct, find_features
@@ -14,6 +15,7 @@ from onboard.estimator.population.regime import arc_in_range, foreignness, orbit
 from onboard.estimator.population.ridge import begin_walk
 from onboard.estimator.population.sky import weigh_by_population
 from onboard.estimator.records import ROOT_COST, Progress
+from onboard.estimator.refinement.jumps import find_jump
 from onboard.estimator.refinement.least_squares import minimise
 from onboard.estimator.refinement.noise import settle_noise
 from onboard.estimator.refinement.normal import find_covariance, range_of, range_sigma_km, solve_step
@@ -21,7 +23,7 @@ from onboard.estimator.refinement.outliers import set_wild_rows_aside
 from onboard.estimator.refinement.rows import lay_out_rows
 from onboard.estimator.refinement.search import fit_from_seeds
 from onboard.estimator.refinement.whitening import plan_whitening
-from onboard.estimator.region import cover_rival, cover_valley
+from onboard.estimator.region import cover_noise, cover_rival, cover_valley, keep_plain_fit
 from onboard.estimator.solution import describe_track, publish_orbit, publish_residuals
 from onboard.estimator.thresholds import MAX_ITERATIONS
 from onboard.estimator.transport import allow_for_forces, move
@@ -30,7 +32,7 @@ from onboard.estimator.workspace import Workspace
 from onboard.inference.sky_layout import is_regime_model, kernel_count
 from onboard.inference.training_range import is_track_model, track_input
 from onboard.maths.linear import copy_six
-from onboard.records import Stage, Status
+from onboard.records import Stage, Status, Unstated
 from onboard.tracks.embedding import RANGE_SQUARED
 
 MAX_EVALUATIONS = 200_000  # of the residuals, or their worth in other work: more than any solve has needed
@@ -84,6 +86,7 @@ def resume_from(work: Workspace, solution: Record) -> None:
 def _forget(track: Record, work: Workspace) -> None:
     evidence, work.posterior.count = work.evidence, 0
     count_samples(track, evidence.scatter)
+    clear_faults(evidence.faults)
     clear_shape(evidence.shape)
     evidence.rival_distance = evidence.separate_weight = evidence.foreignness = 0.0
     evidence.found = evidence.converged = evidence.ran_out = evidence.model_set_aside = False
@@ -100,6 +103,7 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
     if asked != Stage.REFINED.value and embedding_suffices(track, work, population):
         solution.residual_rms_rad = math.sqrt(0.5 * fit.misfit / track.embedding.means[RANGE_SQUARED])
         evidence.found = evidence.converged = True
+        doubt = unvouched_variance(work, fit.misfit, track.accepted)
     else:
         if budget.resuming and math.fabs(budget.resumed_epoch_s - solution.epoch_s) < 1e-3:
             copy_six(fit.state, budget.resumed_state)
@@ -110,6 +114,10 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
         if verdict(evidence) != Status.OK or misses_smoothly(evidence.scatter):
             evidence.converged, evidence.ran_out = False, budget.spent >= budget.limit
             return evidence.ran_out
+        doubt = unvouched_by_rows(work) / min(work.noise.scale[0], work.noise.scale[1]) ** 2
+    if doubt > 1.0:
+        cover_noise(work, doubt)
+        solution.unstated |= Unstated.FEW_SAMPLES.value
 
     find_features(work)
     evidence.foreignness = foreignness(work.prior)
@@ -134,6 +142,8 @@ def _from_scan(track: Record, work: Workspace, model: Bytes, solution: Record) -
         scan_ranges(track, work)
     if budget.progress != Progress.WALKING:
         _finish_fit(track, work, solution, fit_from_seeds(track, work))
+        if work.evidence.converged and not is_poor(work.evidence):
+            _fit_again_in_doubt(track, work, solution)
         budget.progress = Progress.SEARCHING.value if work.evidence.ran_out else Progress.DONE.value
         if not work.evidence.found or is_poor(work.evidence):
             return
@@ -145,7 +155,7 @@ def _from_scan(track: Record, work: Workspace, model: Bytes, solution: Record) -
     if has_sky() and budget.progress == Progress.WALKING:
         if weigh_by_population(track, work, model, corrected):
             publish_orbit(track, work.fit, solution)
-            publish_residuals(work, solution)
+            publish_residuals(track, work, solution)
         budget.progress = Progress.WALKING.value if work.evidence.ran_out else Progress.DONE.value
 
 
@@ -154,6 +164,7 @@ def _cover_flat(track: Record, work: Workspace, solution: Record) -> None:
     measure_shape(track, work)
     probe_cost(track, work)
     cover_valley(track, work)
+    keep_plain_fit(work)
     if work.candidates.rival >= 0:
         cover_rival(work, work.candidates.by_range[work.candidates.rival])
     publish_orbit(track, work.fit, solution)
@@ -163,6 +174,7 @@ def _cover_flat(track: Record, work: Workspace, solution: Record) -> None:
 def _start_fit(track: Record, work: Workspace) -> None:
     work.fit.cost = math.inf
     lay_out_rows(track, work)
+    find_jump(track, work)
     if track.jumps > 0:
         set_wild_rows_aside(track, work)
     if work.noise.correlated:
@@ -172,18 +184,35 @@ def _start_fit(track: Record, work: Workspace) -> None:
 @compiled
 def _finish_fit(track: Record, work: Workspace, solution: Record, converged: bool) -> None:
     """Deal with outliers and excess noise, then measure the residuals and publish the fit."""
-    evidence, without_another_row = work.evidence, work.candidates.by_revolution[0]
     if work.noise.next_pass == 0:
-        without_another_row[ROOT_COST] = math.inf
-    evidence.converged = converged = settle_noise(track, work, converged)
+        work.candidates.by_revolution[0, ROOT_COST] = math.inf
+    converged = settle_noise(track, work, converged)
+    work.noise.shown[0], work.noise.shown[1] = work.noise.scale[0], work.noise.scale[1]
+    _measure_fit(track, work, solution, converged)
+
+
+@compiled
+def _fit_again_in_doubt(track: Record, work: Workspace, solution: Record) -> None:
+    """Few rows cannot vouch for their noise. With more of it the range is looser, and the shape must show that."""
+    scale, doubt = work.noise.scale, math.sqrt(unvouched_by_rows(work))
+    if doubt > min(scale[0], scale[1]):
+        scale[0], scale[1], work.evidence.rival_distance = max(scale[0], doubt), max(scale[1], doubt), 0.0
+        _measure_fit(track, work, solution, minimise(track, work, MAX_ITERATIONS))
+
+
+@compiled
+def _measure_fit(track: Record, work: Workspace, solution: Record, converged: bool) -> None:
+    evidence, without_another_row = work.evidence, work.candidates.by_revolution[0]
+    evidence.converged = converged
     evidence.ran_out = work.budget.spent >= work.budget.limit and not converged
     evidence.found = work.fit.cost < math.inf and (converged or not math.isnan(solve_step(work, 1e-12, 1e-4)))
     if evidence.found:
         find_covariance(work)
         cover_rival(work, without_another_row)
         measure_scatter(track, work)
+        measure_faults(track, work)
         publish_orbit(track, work.fit, solution)
-        publish_residuals(work, solution)
+        publish_residuals(track, work, solution)
 
 
 @compiled

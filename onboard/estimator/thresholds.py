@@ -90,14 +90,50 @@ UNCOVERED_WEIGHT = 4e-4  # of a mixand, that the region may leave out: under hal
 LEAST_SHRINKING = 0.88  # of the covariance, as for five degrees of freedom: no sigma is then over 6% too small
 WELL_INSIDE = 40.0  # leaves room under a chi-square of 60 for the other five dimensions
 
+# ---- Refinement: errors that nobody stated ----
+
+SUSPECT_SIGMAS, SUSPECT_SKEW = 2.33, 2.6  # together, the 99% point of a chi-square of any freedom
+SUSPECT_FEWEST_ROWS = 11  # up to which a row is dropped on suspicion: each has the leverage to bend the orbit
+SLOW_FEWEST_ROWS = 4  # three leave no residuals
+WAVE_SIGMAS = 1.9  # of the quick look, which about one clean track in twelve fails
+LONGEST_WATCH_S, LEAST_WATCHED_SHARE = 43_200.0, 0.6  # of a track that is followed throughout, bar the Earth's limb
+DRIFT_REACH = 30.0  # the drift tested for, in sigmas of a sample over the track: wide, so that the data size it
+WANDER_TIME_S = 300.0  # the longest time constant tried on a short arc: thermal errors of a sensor last minutes
+WANDER_TIME_RATIO = 6.0  # between those tried; one that is off by its root costs little
+SHORTER_WANDER_COST = 3.0  # of each step down in time constant, since a shorter one claims that more averages out
+MOST_DOUBLINGS = 8  # of wander's size, which takes it past any that is not a poor fit
+WANDER_COST = 3.2  # that white noise gains once in a hundred tracks
+WANDER_MARGIN = 1.3  # on its size, of which one track says little
+SCALE_COST = 13.0  # of supposing more white noise than stated: where wander explains as much, it is the safer guess
+SHORTEST_BURN_TRACK_S = 1800.0  # in a shorter one, a burn cannot be told from drift and wander, which cover it
+BURN_KM_S = 0.01  # the burn tested for, on each axis: station keeping is a few m/s
+BURN_TIMES, BURN_TIMES_COST = 8, 2.5  # tried across the track, and what chance gains by having that choice
+KINDS_APART = 12.0  # a cause that explains this much less than another is left out
+EVALUATIONS_WANTED, EVALUATIONS_KEPT = 40, 8  # for the tests of most tracks, and from them for the fit that follows
+SHORTEST_STRETCH, LONGEST_STRETCH_S = 6, 1200.0  # of positions: rows to spare, and a time that gravity explains
+SUSPECT_JUMP = 17.0  # a step's chi-square, on three axes, that noise gives somewhere in one stretch of a hundred
+UNEXPLAINED_SHARE, UNEXPLAINED_NOISE = 0.25, 2.0  # of the step and of the stated noise; a turn or a stray leaves more
+JUMP_LIMITS_KM = (0.08, 30.0)  # below are the forces left out; above is another observer under the same name
+LEAST_POSITION_SIGMA_KM = 0.002  # positions are commonly written to a metre
+
 # ---- Evidence ----
 
 SURELY_LINEAR = 5e-3  # a sigma, as a share of the range or of the circular speed, that needs no probing
 PROBE_SIGMAS = 3.0  # far enough out to meet a bend, and where a 99% region ends
+VOUCHED_SLOPE, VOUCHED_OFFSET = 3.06, 2.8  # fit 10 ν / F(6, ν) at 99.5%, for 3 to 30 degrees of freedom ν
+LEAST_VOUCHED = 0.15  # the same for two
+MOST_UNVOUCHED = 7.0  # a variance that covers five times the stated noise; more needs the residuals to show it
+DROPPED_MISFIT, WILD_ROW = 10.0, 600.0  # counted for a dropped row, unless it is too far out to be noise of any size
 NEIGHBOURHOOD = 0.04  # a range, as a share of the radius, within which the forces left out blur the range
 
 # ---- Verdict ----
 
+NEAR_PLAIN_FIT = 25.0  # as a chi-square: a fit that a suspected error moves farther has left the straight valley
+LARGEST_STEPPED_SCALE = 1.5  # of a slow error with a step in it, which may be a change of object
+HARMFUL_JUMP = 2.0  # as a chi-square of the angles: a smaller jump cannot move the orbit by a sigma
+SURE_JUMP = 16.0  # the lead that chance gives about once in 100,000 tracks
+SURE_BURN = 7.0  # the lead that chance gives about once in 3,000 tracks
+BURN_OVER_FORCES = 3.0  # a smaller change of speed may be the Sun, the Moon or drag
 MOST_NOISE_SCALE = 12.0  # past it, the sigma given cannot be this sensor's
 MOST_JITTER_S = 0.5  # of time tags, which adds to the scatter along the track
 LARGE_SCATTER = 3.0  # in units of the stated noise: large enough that structure in it is no accident

@@ -3,12 +3,16 @@
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.estimator.records import Evidence, Scatter, Shape
+from onboard.estimator.records import Evidence, Faults, Scatter, Shape
 from onboard.estimator.thresholds import (
     APART,
+    BURN_OVER_FORCES,
     FEWEST_ROWS_FOR_NOISE,
     FOREIGN,
+    HARMFUL_JUMP,
     LARGE_SCATTER,
+    LARGEST_SLOW_SCALE,
+    LARGEST_STEPPED_SCALE,
     LEAST_JUMP_EXPLAINED,
     LEAST_RISE,
     MOST_CORRELATION,
@@ -21,9 +25,12 @@ from onboard.estimator.thresholds import (
     MOST_SEPARATE_WEIGHT,
     MOST_SPREAD,
     MOST_UNCERTAIN,
+    OUTLIER,
     SHORTEST_RUN,
     SMOOTH_MISS_ROUGHNESS,
     SMOOTH_MISS_VARIANCE,
+    SURE_BURN,
+    SURE_JUMP,
 )
 from onboard.records import Status
 from onboard.tracks.track import JUMP
@@ -38,8 +45,13 @@ def verdict(evidence: Evidence) -> Status:
         return Status.NO_MODEL
     if not evidence.found or evidence.ran_out:
         return Status.NOT_CONVERGED
+    faults, finished = evidence.faults, not evidence.ran_out
+    if finished and faults.jump_lead > SURE_JUMP and faults.jump_squared > HARMFUL_JUMP:
+        return Status.OBSERVER_JUMPED
     if is_poor(evidence):
         return Status.POOR_FIT
+    if finished and faults.burn_lead > SURE_BURN and faults.burn_over_forces > BURN_OVER_FORCES:
+        return Status.MANOEUVRE
     if not is_ellipsoid(evidence.shape):
         doubt = Status.RANGE_UNOBSERVABLE
     elif not evidence.converged:
@@ -78,7 +90,9 @@ def is_ellipsoid(shape: Shape) -> bool:
 @compiled
 def is_poor(evidence: Evidence) -> bool:
     """Whether the residuals are those of something other than one noisy orbit. A fit cut short is not judged."""
-    return not evidence.ran_out and (_has_stray_samples(evidence.scatter) or _is_more_than_noise(evidence.scatter))
+    scatter = evidence.scatter
+    unexplained = _has_stray_samples(scatter) or _is_more_than_noise(scatter)
+    return not evidence.ran_out and (unexplained or _is_more_than_wander(scatter, evidence.faults))
 
 
 @compiled
@@ -98,6 +112,16 @@ def _has_stray_samples(scatter: Scatter) -> bool:
         or (scatter.rms[1] > LARGE_SCATTER and outliers > max(MOST_NOISY_OUTLIER_SHARE * samples, SHORTEST_RUN))
         or (scatter.jumps >= MOST_OUTLIER_SHARE * samples and scatter.jump_variance < LEAST_JUMP_EXPLAINED * JUMP)
     )
+
+
+@compiled
+def _is_more_than_wander(scatter: Scatter, faults: Faults) -> bool:
+    """Drift and wander can be made to explain any smooth miss, and nearly any step. A sensor's are small and even."""
+    steps = faults.worst_surprise > OUTLIER or scatter.longest_run > 0
+    if steps:
+        return faults.slow_scatter > LARGEST_STEPPED_SCALE
+    may_be_white = faults.slow_lead <= 0.0 and scatter.rows >= FEWEST_ROWS_FOR_NOISE
+    return faults.slow_scatter > (MOST_NOISE_SCALE if may_be_white else LARGEST_SLOW_SCALE)
 
 
 @compiled

@@ -38,6 +38,7 @@ def header(target: str, sky: bool = True) -> str:
         stage=_enum(records.Stage, "stage", "STAGE"),
         status=_enum(records.Status, "status", "STATUS"),
         push_result=_enum(records.PushResult, "push_result", "PUSH"),
+        unstated=_enum(records.Unstated, "unstated", "UNSTATED"),
         load_status=_enum(LoadStatus, "load_status", "LOAD"),
         boot_error=_enum(computer.BootError, "boot_error", "BOOT"),
         settings=_struct(records, "SETTINGS", "settings"),

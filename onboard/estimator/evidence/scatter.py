@@ -5,7 +5,7 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
 from onboard.estimator.records import Scatter
-from onboard.estimator.refinement.noise import measured_scale
+from onboard.estimator.refinement.noise import measured_scale, sample_variance
 from onboard.estimator.refinement.rows import point_of, same_observer
 from onboard.estimator.workspace import Workspace, row_at
 
@@ -32,12 +32,12 @@ def measure_scatter(track: Record, work: Workspace) -> None:
         scatter.speed += math.sqrt(float(row.rate[0]) ** 2 + float(row.rate[1]) ** 2) / work.fit.row_count
         if row.trust > 0.0:
             run, squared = 0, float(row.residual[0]) ** 2 + float(row.residual[1]) ** 2
-            scatter.sample_variance += squared / (2.0 * scatter.rows * count)
             squares_rad2 += squared * float(row.sigma_rad) ** 2 * count
         else:
             scatter.dropped, run = scatter.dropped + count, run + count
             if run > count:  # a run is of two rows or more
                 scatter.longest_run = max(scatter.longest_run, run)
+    scatter.sample_variance = sample_variance(track, work)
     scatter.rms_rad = math.sqrt(squares_rad2 / (2.0 * max(scatter.rows, 1)))
     for axis in range(2):
         scatter.widening[axis], scatter.rms[axis], scatter.correlation[axis] = measured_scale(track, work, axis)

@@ -8,7 +8,7 @@ from onboard.estimator.records import ROOT_COST
 from onboard.estimator.refinement.normal import solve_step
 from onboard.estimator.refinement.residuals import evaluate
 from onboard.estimator.refinement.rows import point_of, same_observer
-from onboard.estimator.thresholds import CLEAR_LEAD, OUTLIER, RIVAL_COST, WILD
+from onboard.estimator.thresholds import CLEAR_LEAD, RIVAL_COST, WILD
 from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import add_scaled, norm, unit, vector
@@ -52,7 +52,7 @@ def _take_step(work: Workspace, result: Floats) -> None:
 
 
 @compiled
-def blame_one_row(track: Record, work: Workspace) -> float:
+def blame_one_row(track: Record, work: Workspace, least_blame: float) -> float:
     """For a fit whose misfit is too large: leave each row out in turn, and distrust the one that best explains it.
 
     Gives the noise scale to go on with: 1 if that row is clearly the cause, more if larger noise might be, and 0 if
@@ -80,7 +80,7 @@ def blame_one_row(track: Record, work: Workspace) -> float:
     freedom = 2.0 * rows - 6.0
     as_noise = freedom * (1.0 + math.log(misfit / freedom))
     as_outlier = least + 2.0 * (1.0 + math.log(rows * max(0.5 * (misfit - least), 1.0)))
-    if not (culprit >= 0 and as_outlier < as_noise + CLEAR_LEAD and misfit - least > OUTLIER):
+    if not (culprit >= 0 and as_outlier < as_noise + CLEAR_LEAD and misfit - least > least_blame):
         return 0.0
     row_at(work, culprit).trust = 0.0
     rival[ROOT_COST] = second if second < least + RIVAL_COST else math.inf

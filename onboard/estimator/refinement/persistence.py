@@ -71,7 +71,7 @@ def _score(track: Record, work: Workspace) -> tuple[float, float]:
         return math.inf, 1.0
     freedom = 2.0 * work.fit.fitted_rows - 6.0
     variance = max(work.fit.misfit - fall, 1e-3 * work.fit.misfit, 1e-12) / freedom
-    score = freedom * math.log(variance)
+    score = freedom * math.log(variance) + work.fit.log_spread
     for index in range(6):
         score += 2.0 * math.log(work.fit.factor[index, index])
     for index in range(work.fit.row_count):

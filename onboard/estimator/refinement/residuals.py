@@ -77,7 +77,7 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
             work.fit.fitted_rows += row.trust > 0.0
             chain_length += 1
         if not same_observer(track, work, index, index + 1):
-            if slow.count > 0:
+            if slow.count > 0 and not work.noise.on_trial:
                 clean_residuals(track, work, slow, chain_start, index + 1)
             chain_start, chain_length = index + 1, 0
     _count_steps(work)

@@ -2,7 +2,7 @@
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
-from onboard.estimator.records import Fault, Found
+from onboard.estimator.records import Fault
 from onboard.estimator.thresholds import NEIGHBOUR_RATIO
 from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.vectors import Vector, add_scaled, east_of, scale, subtract, unit, vector
@@ -43,12 +43,8 @@ def lay_out_rows(track: Record, work: Workspace) -> None:
     work.noise.scale[0] = work.noise.scale[1] = 1.0
     work.fit.window_s, work.noise.persistence, work.noise.blur_range_km = 1e300, 0.0, 0.0
     work.noise.correlated = noise_is_correlated(work.settings)
-    forget_found(work.noise.found)
-
-
-@compiled
-def forget_found(found: Found) -> None:
-    found.drift_rad_s, found.wander_rad, found.event = 0.0, 0.0, Fault.NONE.value
+    found, work.noise.on_trial = work.noise.found, False
+    found.drift_rad_s, found.wander_rad, found.gain, found.event = 0.0, 0.0, 1.0, Fault.NONE.value
 
 
 @compiled

@@ -11,6 +11,7 @@ from onboard.estimator.refinement.least_squares import minimise
 from onboard.estimator.refinement.noise import is_excessive
 from onboard.estimator.refinement.normal import believe, find_covariance, forget_beliefs, range_of
 from onboard.estimator.refinement.rows import point_of
+from onboard.estimator.refinement.slow_errors import position_bias_km
 from onboard.estimator.thresholds import (
     ADMISSIBLE_PROBE_SIGMAS,
     ADMISSIBLE_PROBES,
@@ -82,7 +83,8 @@ def _price_of_nearness(work: Workspace) -> float:
     """Given noise in its position, the observer's own orbit fits any angles. Few orbits are that near, and the
     nearest would excuse any outlier."""
     nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
-    return 8.0 * math.log(max(10.0 * nearness, 1.0)) + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
+    with_offsets = nearness + BESIDE * position_bias_km(work) / range_of(work)
+    return 8.0 * math.log(max(10.0 * with_offsets, 1.0)) + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
 
 
 @compiled

@@ -8,7 +8,7 @@ equations are those of the state with the unknowns marginalised.
 import math
 from typing import Annotated
 
-from onboard.compiler.jit import compiled, compiled_hot_loop
+from onboard.compiler.jit import compiled
 from onboard.compiler.lanes import LANES, load, save
 from onboard.compiler.memory import Floats, Record, layout_of, stack_record
 from onboard.estimator.records import FIRST_SLOW, MAX_SLOW, RESIDUAL, Fault
@@ -44,13 +44,20 @@ def has_slow_errors(settings: Record) -> bool:
 
 
 @compiled
+def position_bias_km(work: Workspace) -> float:
+    """Either side of a jump may be the wrong one."""
+    found = work.noise.found
+    return work.settings.position_bias_km + (found.event_size if found.event == Fault.JUMP else 0.0)
+
+
+@compiled
 def open_filter(work: Workspace, slow: Filter) -> None:
     """For the errors that were stated and those that were found. The trajectory must have been started."""
     settings, found = work.settings, work.noise.found
     slow.drift_rad_s = math.sqrt(settings.drift_rad_s**2 + found.drift_rad_s**2)
     slow.wander_rad = math.sqrt(settings.wander_rad**2 + found.wander_rad**2)
     slow.wander_time_s = found.wander_time_s if found.wander_rad > settings.wander_rad else settings.wander_time_s
-    slow.position_km = settings.position_bias_km + (found.event_size if found.event == Fault.JUMP else 0.0)
+    slow.position_km = position_bias_km(work)
     pairs = (slow.wander_rad > 0.0) + (settings.bias_rad > 0.0) + (slow.drift_rad_s > 0.0)
     triples = (slow.position_km > 0.0) + (found.event != Fault.NONE)
     slow.count = 2 * pairs + 3 * triples + (settings.clock_sigma_s > 0.0)
@@ -126,7 +133,7 @@ def _kept_share(slow: Filter, point: Record) -> float:
     return math.exp(-elapsed_s / slow.wander_time_s)
 
 
-@compiled_hot_loop
+@compiled
 def innovate(work: Workspace, slow: Filter, point: Record) -> float:
     """Make a row's weighted lines independent of the earlier ones. Gives the determinant of their variance."""
     count, covariance, gain, determinant = slow.count, slow.covariance, slow.gain, 1.0

@@ -5,7 +5,7 @@ import pytest
 
 from ground.geometry import sky_axes
 from onboard import ARCSEC, Settings, Stage, Tracker
-from tests.onboard.estimator.faults import clean, constant, drift, wander
+from tools.errors.tracks import clean, constant, drift, wander
 
 BUDGET = {
     "bias_rad": 6 * ARCSEC,

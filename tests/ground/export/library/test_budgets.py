@@ -70,7 +70,9 @@ def test_four_tracks_fit():
 
 
 def test_a_learned_estimate_is_within_its_instructions(solve):
-    instructions = solve(bytes(load_model("geo-wdr")), Stage.LEARNED).solves["instructions"]
+    solved = solve(bytes(load_model("geo-wdr")), Stage.LEARNED)
+    instructions = solved.solves["instructions"][solved.solutions["stage"] == Stage.LEARNED]
+    assert len(instructions) >= 48  # the others showed excess noise and went on to the fit, whose work is counted
     assert instructions.min() > 10_000  # the model alone has that many multiplications and additions
     assert instructions.max() <= budget.LEARNED_BUDGET_INSTRUCTIONS
 

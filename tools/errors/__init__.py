@@ -1,0 +1,1 @@
+"""Measures how the estimator fares under errors, declared and not."""
