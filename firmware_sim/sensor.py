@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
@@ -12,13 +12,14 @@ from scipy.spatial.transform import Rotation
 from firmware_sim.errors import FlightError
 from firmware_sim.packets import DETECTION, FRAME, encode_frames
 from firmware_sim.sky import Sky, seen_from, unit
+from firmware_sim.slow_errors import DrawnErrors, SlowErrors
 from firmware_sim.view import Sight, View, is_near
 from onboard.compiler.memory import Floats
 from onboard.constants import ARCSEC, EARTH_RADIUS_KM
 from onboard.flight.packets import FRAME_DETECTIONS
 from onboard.flight.state import CYCLE_S, CYCLES_PER_SECOND
 
-__all__ = ["Pointing", "SensorSpec"]
+__all__ = ["Pointing", "SensorSpec", "SlowErrors"]
 
 PASS = np.dtype([("object", "i8"), ("first_time_s", "f8"), ("last_time_s", "f8")])
 
@@ -48,6 +49,7 @@ class SensorSpec:
     sun_exclusion_deg: float = 30.0  # the sensor is blind with the Sun this near its axis
     earth_exclusion_deg: float = 5.0  # above the atmosphere's limb, or a site's horizon
     range_km: tuple[float, float] = (0.0, math.inf)  # within which an object can be seen
+    slow_errors: SlowErrors = field(default_factory=SlowErrors)
 
     def __post_init__(self) -> None:
         if self.pointing not in list(Pointing):
@@ -144,6 +146,7 @@ class Sensor:
     def __init__(self, sky: Sky, spec: SensorSpec, seed: int, observer: int = 0, view: View | None = None) -> None:
         self._sky, self._spec, self._observer = sky, spec, observer
         self._rng = np.random.default_rng([seed, observer])
+        self._slow = DrawnErrors(spec.slow_errors, spec.frame_rate_hz, np.random.default_rng([seed, observer, 1]))
         self._edge = math.tan(math.radians(spec.field_of_view_deg / 2))
         self._view = view or SquareView(sky, spec)
         self._passes: list[list[float]] = []  # object, first frame, last frame
@@ -168,15 +171,20 @@ class Sensor:
         spec, rng = self._spec, self._rng
         times_s = self._sky.start_s + numbers / spec.frame_rate_hz
         states = self._sky.observers.at(times_s, self._observer)
-        sight = self._view.look(times_s, states)
+        taken_s, taken_from = times_s, states
+        if self._slow.clock_s:  # the picture is of another instant than its tag, for which the host is looked up
+            taken_s = np.clip(times_s + self._slow.clock_s, self._sky.start_s, self._sky.start_s + self._sky.duration_s)
+            taken_from = self._sky.observers.at(taken_s, self._observer)
+        sight = self._view.look(taken_s, taken_from)
         attitude = attitude_towards(sight.boresight)
         self._note_passes(int(numbers[0]), sight.objects, sight.visible)
 
         heads = np.zeros(len(numbers), FRAME)
         heads["time_s"], heads["observer_km_s"], heads["sigma_rad"] = times_s, states[:, 3:], spec.sigma_rad
-        heads["observer_km"] = rng.normal(states[:, :3], spec.position_sigma_km)
-        error = Rotation.from_rotvec(rng.normal(0, spec.attitude_arcsec * ARCSEC, (len(numbers), 3)))
-        heads["attitude"] = (attitude * error).as_quat(scalar_first=True)
+        heads["observer_km"] = rng.normal(states[:, :3], spec.position_sigma_km) + self._slow.position_km
+        error_rad = rng.normal(0, spec.attitude_arcsec * ARCSEC, (len(numbers), 3))
+        error_rad[:, :2] += self._slow.tilts_rad(times_s)
+        heads["attitude"] = (attitude * Rotation.from_rotvec(error_rad)).as_quat(scalar_first=True)
         detections, heads["count"] = self._detect(sight.directions @ attitude.as_matrix(), sight.visible)
         return encode_frames(int(numbers[0]), heads, detections)
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from firmware_sim.config import FlightConfig
-from firmware_sim.sensor import Pointing, Sensor, SensorSpec, aim_radius_km
+from firmware_sim.sensor import Pointing, Sensor, SensorSpec, SlowErrors, aim_radius_km
 from firmware_sim.sky import Sky
 from firmware_sim.view import View
 from ground.errors import InputError
@@ -65,6 +65,7 @@ def stage_natural(scenario: Scenario, duration_s: float, sensor: dict[str, Any],
     hosts = observer_trajectories(scenario, duration_s + LOOK_S)
     sky = Sky(start_s, duration_s, CataloguePaths(catalogue), hosts, _sun(start_s, duration_s))
     config = replace(config, field_of_view_deg=spec.field_of_view_deg * math.sqrt(math.pi) / 2)  # of the same area
+    config = replace(config, settings=spec.slow_errors.declared_in(config.settings))
     return Stage(sky, spec, config.allowing_for(spec.position_sigma_km, 0.0), partial(NaturalView, scenario, hosts))
 
 
@@ -98,13 +99,15 @@ def _noise_of(scenario: Scenario) -> SensorSpec:
         centroid_arcsec=sigma_arcsec * math.sqrt(1 - _ATTITUDE_SHARE**2),
         attitude_arcsec=sigma_arcsec * _ATTITUDE_SHARE,
         position_sigma_km=scenario.noise.position_sigma_km,
+        slow_errors=SlowErrors(**{field.name: getattr(scenario.noise, field.name) for field in fields(SlowErrors)}),
     )
 
 
 def fitted_to_sky(config: FlightConfig, sensor: SensorSpec, sky: Sky) -> FlightConfig:
-    """Tell the computer what its designers would know: the field, the navigation noise, and how fast objects cross."""
+    """Tell the computer what its designers would know: the field, the error budget, and how fast objects cross."""
     observer, speeds_km_s = sky.observers.at(sky.start_s, 0), np.linalg.norm(sky.objects.at(sky.start_s)[:, 3:], axis=1)
     range_km = aim_radius_km(sky) - np.linalg.norm(observer[:3])
     rate_deg_s = math.degrees(_RATE_MARGIN * (np.median(speeds_km_s) + np.linalg.norm(observer[3:])) / range_km)
     config = replace(config, field_of_view_deg=sensor.field_of_view_deg)
+    config = replace(config, settings=sensor.slow_errors.declared_in(config.settings))
     return config.allowing_for(sensor.position_sigma_km, rate_deg_s)
