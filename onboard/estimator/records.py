@@ -21,7 +21,7 @@ LINE_WIDTH = FIRST_SLOW + MAX_SLOW
 # An evaluation costs the first, and the second for each row, in thousands of Cortex-M7 instructions.
 EVALUATION_UNITS, POINT_UNITS = 15, 1
 
-MAX_ROOTS = 3
+MAX_ROOTS, SCAN_ROOTS = 5, 3  # the scan over range fills fewer, and counts of revolutions the rest
 ROOT_COST = 6  # a root is a state, then its cost, which is infinite in an empty place
 
 
@@ -56,10 +56,13 @@ class Candidates:
     farthest_km: float
     first_window_s: float  # of the rows that the scan saw
     hopeless_cost: float  # past which a seed is not tried, once another explains the arc
+    least_cost: float  # of the fits to the whole track, with room for outliers that are still in
+    unlisted_cost: float  # of the best root that found no place
     refined: int  # how many of `by_range` have been
     best: int  # a place in `by_range`
     rival: int  # and that of an orbit nearly as likely; −1 for none
     explained: bool
+    ridge_scanned: bool  # for counts of revolutions, over every range still possible, and so past every other seed
 
 
 class Prior:
@@ -81,6 +84,8 @@ class Fit:
     misfit: float  # the data's chi-square
     cost: float  # and the prior's
     log_spread: float  # the log determinant of the variance that slow errors give the lines
+    stray_cost: float  # the part of the misfit that lies between passes
+    gap_s: float  # the shortest between two passes
     window_s: float  # the fit sees the rows this near the epoch
     trajectory: Annotated[Record, TRAJECTORY]
     gram: Annotated[Floats, LANES, LANES]
@@ -90,6 +95,7 @@ class Fit:
     trial: Annotated[Floats, 6]
     row_count: int
     fitted_rows: int
+    strays: int  # passes besides the epoch's
 
 
 class Fault(IntEnum):
@@ -148,6 +154,7 @@ class Walk:
     root_width_km: float
     covered_km: Annotated[Floats, MAX_ROOTS, 2]  # the ranges walked from each root
     fit_sigmas: Annotated[Floats, 2]  # of range and range rate under a flat population
+    fit_shares: Annotated[Floats, 3]  # and its `Shape`'s range, speed and escape shares
     root: int
     heading: int
     rates_each_way: int
@@ -164,6 +171,7 @@ class Posterior:
     epoch_s: float
     half_span_s: float  # of the track
     force_widening: float
+    strange: float  # the weight from kernels that take any orbit
     log_scale: float  # of the weights, until they are made to sum to one
     sight: Annotated[Floats, 3]
     weights: Annotated[Floats, MAX_MODES]
@@ -232,6 +240,14 @@ class Evidence:
     shape: Shape
     rival_distance: float  # the chi-square of a nearly as likely orbit under this one's ellipsoid
     separate_weight: float  # of the posterior's modes that are other orbits altogether
+    between_passes: float  # the chi-square of the object's strays from the orbit
+    strays: int  # how many passes have one
+    spare_rows: int  # beyond the three that any count of revolutions can fit; only where there is a gap
+    phase_sigma_rad: float  # of how far round the object goes during the track
+    unlisted_lead: float  # of the best root over the best of those that were not kept
+    strange_weight: float  # of the posterior, from kernels that take any orbit
+    flat_spread: float  # the larger of the range and speed shares under a flat population
+    flat_escape_share: float
     foreignness: float  # the orbit's chi-square under a regime model's prior
     enough_points: bool
     can_start: bool  # the stage asked for can be had with this model, or with none

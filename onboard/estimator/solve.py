@@ -8,11 +8,13 @@ from onboard.compiler.parts import has_sky
 from onboard.estimator.candidates.anchor import RIVAL, embedding_suffices, find_anchor
 from onboard.estimator.candidates.scan import scan_ranges
 from onboard.estimator.evidence.faults import clear_faults, measure_faults, unvouched_by_rows, unvouched_variance
+from onboard.estimator.evidence.passes import measure_passes, phase_sigma_rad
 from onboard.estimator.evidence.scatter import count_samples, measure_scatter
 from onboard.estimator.evidence.shape import clear_shape, measure_shape, probe_cost
 from onboard.estimator.population.learned import correct, find_features
 from onboard.estimator.population.regime import arc_in_range, foreignness, orbit_in_range
 from onboard.estimator.population.ridge import begin_walk
+from onboard.estimator.population.roots import mix_roots
 from onboard.estimator.population.sky import weigh_by_population
 from onboard.estimator.records import ROOT_COST, Progress
 from onboard.estimator.refinement.jumps import find_jump
@@ -35,7 +37,7 @@ from onboard.maths.linear import copy_six
 from onboard.records import Stage, Status, Unstated
 from onboard.tracks.embedding import RANGE_SQUARED
 
-MAX_EVALUATIONS = 200_000  # of the residuals, or their worth in other work: more than any solve has needed
+MAX_EVALUATIONS = 600_000  # of the residuals, or their worth in other work: more than any solve has needed
 
 
 @compiled
@@ -66,7 +68,10 @@ def solve(
         if anchored:
             evidence.model_set_aside, work.noise.next_pass = True, 0
             _compare_with_training(track, work, model)
+    evidence.phase_sigma_rad = phase_sigma_rad(track, work.fit) if evidence.strays > 0 else 0.0
     solution.status, solution.iterations = verdict(evidence).value, work.budget.spent
+    if has_sky() and solution.status == Status.AMBIGUOUS and evidence.strays > 0 and work.posterior.count == 0:
+        mix_roots(track, work)
     work.budget.resuming = False
     middle_s = 0.5 * (solution.first_time_s + solution.last_time_s)
     if work.budget.progress != Progress.WALKING:  # or the fit holds a cell that is still to be weighed
@@ -88,9 +93,10 @@ def _forget(track: Record, work: Workspace) -> None:
     count_samples(track, evidence.scatter)
     clear_faults(evidence.faults)
     clear_shape(evidence.shape)
-    evidence.rival_distance = evidence.separate_weight = evidence.foreignness = 0.0
+    evidence.rival_distance = evidence.separate_weight = evidence.strange_weight = evidence.foreignness = 0.0
     evidence.found = evidence.converged = evidence.ran_out = evidence.model_set_aside = False
-    evidence.in_training_range = True
+    evidence.in_training_range, evidence.unlisted_lead = True, math.inf
+    evidence.between_passes, evidence.phase_sigma_rad, evidence.strays = 0.0, 0.0, 0
 
 
 @compiled
@@ -111,6 +117,8 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
         if not (budget.resuming and work.noise.next_pass > 0):  # or else the rows keep their trust and noise
             _start_fit(track, work)
         _finish_fit(track, work, solution, minimise(track, work, MAX_ITERATIONS))
+        if evidence.strays > 0:  # the anchor is one count of revolutions, and the scan tries them all
+            return False
         if verdict(evidence) != Status.OK or misses_smoothly(evidence.scatter):
             evidence.converged, evidence.ran_out = False, budget.spent >= budget.limit
             return evidence.ran_out
@@ -211,6 +219,7 @@ def _measure_fit(track: Record, work: Workspace, solution: Record, converged: bo
         cover_rival(work, without_another_row)
         measure_scatter(track, work)
         measure_faults(track, work)
+        measure_passes(work)
         publish_orbit(track, work.fit, solution)
         publish_residuals(track, work, solution)
 

@@ -27,25 +27,52 @@ BROAD_VALLEY = RANGE_RATIO**3.5  # three nodes or more
 
 SAFE_PHASE_RAD = 0.02  # a fit finds its own way from an error this small
 PHASE_STEP_RAD = 0.2  # between nodes, so that each revolution has a dip some nodes wide
-MOST_PERIODS = 320  # nodes, which bounds the work
-FAR_TOLERANCE = 0.02  # of the radius: the miss at the far point that one pass's errors explain
+MOST_PERIODS = 8000  # nodes, which bounds the work: every low period over a fortnight
+RANGE_STEP = 0.01  # the longest, as a share of the range, where the period hardly changes with it
+PERIOD_SIGMAS = 5.0  # each way from the first pass's own
+LIKELY_RADIAL_SPEED = 0.1  # of the circular speed: it holds a pass that says nothing of it near a circle
+MOST_COUNTS, COUNT_ROUNDS = (
+    12,
+    4,
+)  # fitted from one root. The scan's ranking is rough, and neighbouring counts are the rivals.
+COUNT_ITERATIONS = 15  # from a seed with the right count, a fit needs about five
+HOPELESS_COUNT = 40.0  # above the best seed's cost, once an orbit explains the track
+FAR_TOLERANCE = 0.002  # of the radius: the miss at the far pass that the scan's simple motion explains
+FAR_TAILS = 6.0  # the degrees of freedom of that miss
 
 # ---- Refinement: least squares ----
 
 MAX_ITERATIONS = 40  # enough for the longest bent valleys
 CONVERGED_FALL = 0.02  # that the last step may promise: a seventh of a sigma, and the step is still taken
+CONVERGED_FALL_ACROSS_GAP = 0.5  # the strays are linear and their sizes change with the orbit, which roughens the cost
+CEILING_FALLS = 1.5  # times the fall that a step promises: what the steps after it may add
+CEILING_COST = 60.0  # above the best count of revolutions, past which another is no rival
 LONGEST_STEP = 0.5  # as a share of the radius and the circular speed, past which no linear model holds
 BESIDE = 3000.0  # a range, in sigmas of the observer's position, within which that noise blurs angles by over 1′
 NEIGHBOUR_RATIO = 8.0  # a step between rows this many times the one on the other side is a gap between passes
+
+# ---- Refinement: the object's stray between passes, in steady pulls over the squared mean motion ----
+
+PASS_GAP_S = 600.0  # with no samples, after which a new pass starts
+STRAY_SWING = 3.0  # the part that comes and goes: 250 m in low orbit and 2.4 km in the belt
+STRAY_UP = 0.07  # for each radian of the orbit: J3 turns a low orbit's eccentricity by 0.5 km a day
+STRAY_ACROSS = 0.06  # J4 and J2 squared turn a low orbit's node by 0.5 km a day
+STRAY_ACROSS_TIDES = 0.25  # the Moon tilts the belt by 2 km a day, as a wrong pole does a low orbit
+FIRST_TRUE_DATE_S = 1e8  # an earlier time may count from another origin than 2000, and then gives no pole
+STRAY_ALONG = 3.0  # from the swing of the semi-major axis
+DRAG_KM_S2, DRAG_HEIGHT_KM, DRAG_SCALE_KM = 2e-9, 400.0, 80.0  # on 0.02 m²/kg, at middling solar activity
 
 # ---- Refinement: choosing among fits ----
 
 RIVAL_COST = 14.0  # above the best: odds of less than a thousand to one
 MOST_WIDENINGS = 16  # each at least triples the window
-INADMISSIBLE_COST = 20.0  # the handicap of an orbit that escapes or strikes the Earth: more than a rival's
+INADMISSIBLE_COST = 20.0  # the handicap of an orbit that strikes the Earth: more than a rival's
+ESCAPING_COST = 9.0  # and of one that leaves it for good, as some objects do: a rival still, if it fits as well
+FASTEST_ESCAPE = 5.0  # squared, in circular speeds: departing probes and passing asteroids are seldom faster
 ADMISSIBLE_PROBES, ADMISSIBLE_PROBE_SIGMAS = 4, 0.7  # each way along each weak direction, so out to 2.8σ
 SWAYED_COST = 0.6  # a row: outliers that are still in can favour the wrong orbit by this much
 FARTHER_GAIN = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
+SAME_PLACE = 1e-3  # of the radius: fits to one pass that are this near lie on one ridge
 DISTINCT_ROOTS = 0.01  # of the state: roots nearer than this are one
 
 # ---- Refinement: outliers and noise ----
@@ -148,7 +175,10 @@ MOST_UNCERTAIN = 0.15  # of the range or the circular speed: past it, the valley
 LEAST_RISE, MOST_RISE = 4.0 / 9.0, 60.0 / 9.0  # at a probe, over an ellipsoid's: within these, widening mends it
 USUAL_RISE = 14.0 / 9.0  # that needs no widening
 APART = 9.0  # an orbit this far out is not in the ellipsoid
+MOST_STRANGE_WEIGHT = 0.02  # in kernels that take any orbit; with more, the population is no guide to this object
 SEPARATE = 0.05  # of the range or the speed: a mode this far off is another orbit, not a neighbouring shell
 MOST_SEPARATE_WEIGHT = 0.1  # with more, the centre is too often not the object
+BETWEEN_PASSES, BETWEEN_EACH_PASS = 16.0, 6.0  # the most that the strays may cost: exceeded once in 10,000
+MOST_PHASE_SIGMA_RAD = 0.3  # with more, the region spans two counts of revolutions, or bends too far between passes
 FOREIGN = 30.0  # under a regime model's prior: no member of its population is this far out
 MOST_SPREAD = 0.4  # of the radius: a predicted sigma this large wraps round the orbit

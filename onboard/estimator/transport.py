@@ -5,9 +5,10 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
+from onboard.estimator.thresholds import PASS_GAP_S
 from onboard.estimator.verdict import verdict_after_moving
 from onboard.estimator.workspace import Workspace
-from onboard.maths.dynamics import FINE_STEP_RAD, STATE, position_at, seek, start_trajectory, velocity_at
+from onboard.maths.dynamics import FINE_STEP_RAD, STATE, pole_tilt_rad, position_at, seek, start_trajectory, velocity_at
 from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six
 from onboard.maths.vectors import norm, position_of, store_state
 
@@ -20,9 +21,16 @@ _STRAIGHT = 2e-5  # of the speed: a bend this small is lost in any arc's own err
 
 
 @compiled
+def missing_pulls_km_s2(radius_km: float) -> tuple[float, float]:
+    """Of the tides, and of the Earth's field."""
+    return _TIDE_PER_S2 * radius_km, _HARMONICS_KM_S2 * ((_HARMONICS_AT_KM / radius_km) ** 2) ** 2
+
+
+@compiled
 def force_errors(radius_km: float, elapsed_s: float) -> tuple[float, float]:
     """1σ of what the forces left out can do in this time, to the position and to the speed."""
-    speed_error = (_TIDE_PER_S2 * radius_km + _HARMONICS_KM_S2 * ((_HARMONICS_AT_KM / radius_km) ** 2) ** 2) * elapsed_s
+    tides, harmonics = missing_pulls_km_s2(radius_km)
+    speed_error = (tides + harmonics) * elapsed_s
     return speed_error * min(0.5 * elapsed_s, 2.0 * radius_km * math.sqrt(radius_km / MU_KM3_S2)), speed_error
 
 
@@ -42,7 +50,7 @@ def move(work: Workspace, solution: Record, epoch_s: float) -> None:
         solution.epoch_s = epoch_s
         return
     transition, spread = work.fit.gram, work.fit.covariance
-    if not _follow(work, solution.state, elapsed_s, work.fit.state):
+    if not _follow(work, solution.state, solution.epoch_s, elapsed_s, work.fit.state):
         solution.status = verdict_after_moving(solution.status, False, 0.0)
         return
     for element in range(6):
@@ -77,8 +85,10 @@ def _position_sigma_km(solution: Record) -> float:
 
 
 @compiled
-def _follow(work: Workspace, state: Floats, elapsed_s: float, result: Floats) -> bool:
+def _follow(work: Workspace, state: Floats, epoch_s: float, elapsed_s: float, result: Floats) -> bool:
     start_trajectory(work.fit.trajectory, state, 0.0, FINE_STEP_RAD)
+    if math.fabs(elapsed_s) > PASS_GAP_S:
+        work.fit.trajectory.tilt_rad = pole_tilt_rad(epoch_s)
     if not seek(work.fit.trajectory, elapsed_s):
         return False
     store_state(result, position_at(work.fit.trajectory, STATE), velocity_at(work.fit.trajectory, STATE))
@@ -100,7 +110,7 @@ def _allow_for_bending(work: Workspace, solution: Record, elapsed_s: float) -> N
                 aside = work.fit.factor[row, second] if row >= second > first else 0.0
                 axis[row] = _PROBE * (along + aside if second >= first else -along)
                 bend[row] = solution.state[row] + axis[row]
-            if _follow(work, bend, elapsed_s, bend):
+            if _follow(work, bend, solution.epoch_s, elapsed_s, bend):
                 for row in range(6):
                     bend[row] -= work.fit.state[row] + dot_six(work.fit.gram[row], axis)
                 add_outer(work.fit.covariance, bend, bend, 0.5)

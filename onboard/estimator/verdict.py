@@ -6,6 +6,8 @@ from onboard.compiler.jit import compiled
 from onboard.estimator.records import Evidence, Faults, Scatter, Shape
 from onboard.estimator.thresholds import (
     APART,
+    BETWEEN_EACH_PASS,
+    BETWEEN_PASSES,
     BURN_OVER_FORCES,
     FEWEST_ROWS_FOR_NOISE,
     FOREIGN,
@@ -20,12 +22,15 @@ from onboard.estimator.thresholds import (
     MOST_NOISE_SCALE,
     MOST_NOISY_OUTLIER_SHARE,
     MOST_OUTLIER_SHARE,
+    MOST_PHASE_SIGMA_RAD,
     MOST_RISE,
     MOST_RUN_SHARE,
     MOST_SEPARATE_WEIGHT,
     MOST_SPREAD,
+    MOST_STRANGE_WEIGHT,
     MOST_UNCERTAIN,
     OUTLIER,
+    RIVAL_COST,
     SHORTEST_RUN,
     SMOOTH_MISS_ROUGHNESS,
     SMOOTH_MISS_VARIANCE,
@@ -52,13 +57,14 @@ def verdict(evidence: Evidence) -> Status:
         return Status.POOR_FIT
     if finished and faults.burn_lead > SURE_BURN and faults.burn_over_forces > BURN_OVER_FORCES:
         return Status.MANOEUVRE
-    if not is_ellipsoid(evidence.shape):
+    strange = evidence.strange_weight > MOST_STRANGE_WEIGHT  # then the data must vouch for the orbit by themselves
+    if not is_ellipsoid(evidence.shape) or (strange and not evidence.flat_spread <= MOST_UNCERTAIN):
         doubt = Status.RANGE_UNOBSERVABLE
     elif not evidence.converged:
         return Status.NOT_CONVERGED
-    elif evidence.rival_distance >= APART or evidence.separate_weight > MOST_SEPARATE_WEIGHT:
+    elif _has_rival(evidence):
         doubt = Status.AMBIGUOUS
-    elif not evidence.shape.escape_share < 1.0:
+    elif not evidence.shape.escape_share < 1.0 or (strange and not evidence.flat_escape_share < 1.0):
         doubt = Status.NOT_BOUND
     elif not evidence.shape.admissible:
         doubt = Status.NOT_ADMISSIBLE
@@ -90,8 +96,8 @@ def is_ellipsoid(shape: Shape) -> bool:
 @compiled
 def is_poor(evidence: Evidence) -> bool:
     """Whether the residuals are those of something other than one noisy orbit. A fit cut short is not judged."""
-    scatter = evidence.scatter
-    unexplained = _has_stray_samples(scatter) or _is_more_than_noise(scatter)
+    scatter, apart = evidence.scatter, evidence.between_passes > BETWEEN_PASSES + BETWEEN_EACH_PASS * evidence.strays
+    unexplained = apart or _has_foreign_samples(scatter) or _is_more_than_noise(scatter)
     return not evidence.ran_out and (unexplained or _is_more_than_wander(scatter, evidence.faults))
 
 
@@ -103,7 +109,15 @@ def misses_smoothly(scatter: Scatter) -> bool:
 
 
 @compiled
-def _has_stray_samples(scatter: Scatter) -> bool:
+def _has_rival(evidence: Evidence) -> bool:
+    if evidence.rival_distance >= APART or evidence.separate_weight > MOST_SEPARATE_WEIGHT:
+        return True
+    uncounted = evidence.spare_rows <= 0 or evidence.unlisted_lead < RIVAL_COST
+    return evidence.strays > 0 and (uncounted or evidence.phase_sigma_rad > MOST_PHASE_SIGMA_RAD)
+
+
+@compiled
+def _has_foreign_samples(scatter: Scatter) -> bool:
     outliers, samples = scatter.gated + scatter.dropped, scatter.samples
     return (
         outliers > MOST_OUTLIER_SHARE * (scatter.gated + samples)

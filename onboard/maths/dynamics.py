@@ -1,7 +1,7 @@
 """Two-body motion with J2, and its transition matrix.
 
 A trajectory holds the two ends of one Runge–Kutta–Nyström step and interpolates between them, so a short arc costs
-one or two steps however many samples it has. J2 acts about the GCRF pole.
+one or two steps however many samples it has. J2 acts about the GCRF pole, or about that of a date.
 """
 
 import math
@@ -18,51 +18,58 @@ STATE = 6  # the lane of a node that holds the state; lane j before it is the st
 
 _MAX_STEPS = 200_000  # for one trajectory: a month of a low orbit in fine steps
 _LOWEST_RADIUS_KM = 1000.0  # deep underground, where steps would shrink without end
+_PRECESSION_RAD_S = 3.079e-12
 _J2_KM2 = 1.5 * J2 * EARTH_RADIUS_KM**2
 
 TRAJECTORY = layout(
     ("nodes", "f8", (2, 6, LANES)),
     ("node_time_s", "f8", (2,)),
     ("blend", "f8", (2, 4)),  # Hermite weights of both nodes' positions and velocities: for position, for velocity
+    ("tilt_rad", "f8"),  # of the pole, towards the x axis
     ("step_rad", "f8"),
     ("steps_left", "i8"),
 )
 
-Field = tuple[float, float, float, float]
+Field = tuple[float, float, float, float, float]
 
 
 @compiled
-def gravity_field(position: Vector) -> Field:
-    """(α, β, γ, δ): the acceleration is −α r − β z ẑ, and its gradient −α I − β ẑẑᵀ + γ rrᵀ + δ (rẑᵀ + ẑrᵀ)."""
+def pole_tilt_rad(time_s: float) -> float:
+    """Precession turns the pole towards the x axis, by 0.15° between 2000 and 2026."""
+    return min(max(_PRECESSION_RAD_S * time_s, -0.02), 0.02)
+
+
+@compiled
+def gravity_field(position: Vector, tilt_rad: float) -> Field:
+    """(α, β, γ, δ, tilt): with ẑ the pole, the acceleration is −α r − β z ẑ, and its gradient
+    −α I − β ẑẑᵀ + γ rrᵀ + δ (rẑᵀ + ẑrᵀ)."""
+    height = position[2] + tilt_rad * position[0]
     inverse_square = 1.0 / dot(position, position)
     central = MU_KM3_S2 * inverse_square * math.sqrt(inverse_square)
     oblate = central * _J2_KM2 * inverse_square
-    sine_squared = position[2] ** 2 * inverse_square
+    sine_squared = height**2 * inverse_square
     return (
         central + oblate * (1.0 - 5.0 * sine_squared),
         2.0 * oblate,
         (3.0 * central + oblate * (5.0 - 35.0 * sine_squared)) * inverse_square,
-        10.0 * oblate * position[2] * inverse_square,
+        10.0 * oblate * height * inverse_square,
+        tilt_rad,
     )
 
 
 @compiled
 def field_times(field: Field, position: Vector, change: Vector) -> Vector:
     """The change of acceleration that a small change of position brings."""
-    along = dot(position, change)
-    x, y, z = add_scaled(scale(change, -field[0]), position, field[2] * along + field[3] * change[2])
-    return x, y, z - field[1] * change[2] + field[3] * along
+    along, rise = dot(position, change), change[2] + field[4] * change[0]
+    x, y, z = add_scaled(scale(change, -field[0]), position, field[2] * along + field[3] * rise)
+    polar = field[3] * along - field[1] * rise
+    return x + field[4] * polar, y, z + polar
 
 
 @compiled
 def _without_gradient(field: Field) -> Field:
     """With this, `field_times` of the position itself is the acceleration."""
-    return field[0], field[1], 0.0, 0.0
-
-
-@compiled
-def acceleration(position: Vector) -> Vector:
-    return field_times(_without_gradient(gravity_field(position)), position, position)
+    return field[0], field[1], 0.0, 0.0, field[4]
 
 
 @compiled
@@ -73,7 +80,7 @@ def start_trajectory(trajectory: Record, state: Floats, time_s: float, step_rad:
             for lane in range(LANES):
                 trajectory.nodes[node, element, lane] = 1.0 if lane == element else 0.0
             trajectory.nodes[node, element, STATE] = state[element]
-    trajectory.step_rad, trajectory.steps_left = step_rad, _MAX_STEPS
+    trajectory.step_rad, trajectory.steps_left, trajectory.tilt_rad = step_rad, _MAX_STEPS, 0.0
 
 
 @compiled
@@ -144,13 +151,13 @@ def _step(trajectory: Record, source: int, toward_s: float) -> bool:
         return False
     h = step_s if toward_s >= 0.0 else -step_s
 
-    first = gravity_field(position)
+    first = gravity_field(position, trajectory.tilt_rad)
     pull = field_times(_without_gradient(first), position, position)
     midway = add_scaled(add_scaled(position, velocity, 0.5 * h), pull, 0.125 * h * h)
-    middle = gravity_field(midway)
+    middle = gravity_field(midway, trajectory.tilt_rad)
     pull = field_times(_without_gradient(middle), midway, midway)
     beyond = add_scaled(add_scaled(position, velocity, h), pull, 0.5 * h * h)
-    last = gravity_field(beyond)
+    last = gravity_field(beyond, trajectory.tilt_rad)
     for lane in range(STATE + 1):
         if lane == STATE:
             first, middle, last = _without_gradient(first), _without_gradient(middle), _without_gradient(last)

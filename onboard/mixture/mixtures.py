@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from onboard.compiler.memory import Floats, allocate
+from onboard.compiler.memory import Floats, Record, allocate
 from onboard.estimator.population.mixands import merge_likest, publish_mixture
 from onboard.estimator.workspace import ROW_BYTES, WORKSPACE
-from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM
+from onboard.mixture.admissible import DEFAULT_APOAPSIS_MAX_KM, DEFAULT_PERIAPSIS_MIN_KM, log_volume
 from onboard.mixture.build import begin_mixture, continue_mixture
 from onboard.mixture.plane import MAX_MIXANDS
 from onboard.mixture.records import MIXTURE, MIXTURE_WORKSPACE, UPDATE_WORKSPACE
@@ -49,7 +49,7 @@ class Mixture:
         """At another time. Each mixand is widened by how far it bends on the way."""
         moved = move_solutions(self._solutions(self.states, self.covariances), epoch_s)
         if np.any(moved["status"] != Status.OK):
-            return replace(self, status=Status.PROPAGATION_FAILED)
+            return replace(self, status=Status.PROPAGATION_FAILED if self.status == Status.OK else self.status)
         return replace(self, epoch_s=epoch_s, states=moved["state"].copy(), covariances=moved["covariance"].copy())
 
     def draw(self, count: int, rng: np.random.Generator, epoch_s: float | None = None) -> Floats:
@@ -127,6 +127,8 @@ def fit_mixture(
     tracker.push_all(samples)
     solution = tracker.solve().record
     work = np.frombuffer(arena, WORKSPACE, 1)[0]
+    if work["posterior"]["count"] > 0:  # one Gaussian for each count of revolutions
+        return _modes(solution, work, epoch_s, max_mixands, log_volume(lowest_km, highest_km))
     track = np.frombuffer(arena, TRACK, 1, WORKSPACE.itemsize + settings.store_capacity * ROW_BYTES)[0]
     space, record = np.zeros(1, MIXTURE_WORKSPACE)[0], np.zeros(1, MIXTURE)[0]
     begin_mixture(track, work, solution, space, int(max_mixands), record)
@@ -144,16 +146,20 @@ def _under_population(
     arena = allocate(Tracker.arena_bytes(settings))
     tracker = Tracker(model, settings, arena)
     tracker.push_all(samples)
-    orbit, work, modes = tracker.solve(), np.frombuffer(arena, WORKSPACE, 1)[0], np.zeros(1, MODES)[0]
+    return _modes(tracker.solve().record, np.frombuffer(arena, WORKSPACE, 1)[0], epoch_s, max_mixands, math.nan)
+
+
+def _modes(solution: np.void, work: Record, epoch_s: float | None, max_mixands: int, volume: float) -> Mixture:
+    """The mixture that the solve itself left in the workspace."""
     while work["posterior"]["count"] > max_mixands:
         merge_likest(work["posterior"])
+    modes = np.zeros(1, MODES)[0]
     publish_mixture(work, modes)
     weights, states, covariances = (
         modes[name][: modes["count"]].copy() for name in ("weights", "states", "covariances")
     )
-    epoch_s = orbit.epoch_s if epoch_s is None else epoch_s
-    mixture = Mixture(float(modes["epoch_s"]), weights, states, covariances, orbit.status, math.nan)
-    return mixture.at(epoch_s)
+    mixture = Mixture(float(modes["epoch_s"]), weights, states, covariances, Status(solution["status"]), volume)
+    return mixture.at(float(solution["epoch_s"]) if epoch_s is None else epoch_s)
 
 
 def join_mixtures(earlier: Mixture, later: Mixture) -> tuple[Mixture, float]:

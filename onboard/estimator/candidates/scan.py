@@ -9,7 +9,7 @@ import math
 from onboard.compiler.jit import compiled, compiled_hot_loop
 from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.estimator.records import MAX_ROOTS, ROOT_COST
+from onboard.estimator.records import MAX_ROOTS, ROOT_COST, SCAN_ROOTS
 from onboard.estimator.refinement.rows import point_of
 from onboard.estimator.thresholds import (
     BROAD_VALLEY,
@@ -63,9 +63,9 @@ _new_scan = stack_record(_SCAN)
 @compiled
 def keep_root(roots: Floats, state: Floats, cost: float) -> None:
     """Keep the cheapest few states, cheapest first. Empty places have infinite cost."""
-    for place in range(MAX_ROOTS - 1, -1, -1):
+    for place in range(len(roots) - 1, -1, -1):
         if cost < roots[place, ROOT_COST]:
-            if place + 1 < MAX_ROOTS:
+            if place + 1 < len(roots):
                 copy_six(roots[place + 1], roots[place])
                 roots[place + 1, ROOT_COST] = roots[place, ROOT_COST]
             copy_six(roots[place], state)
@@ -102,6 +102,10 @@ def scan_ranges(track: Record, work: Workspace) -> None:
         work.fit.window_s,
     )
     candidates.hopeless_cost = HOPELESS_RATIO * candidates.by_range[0, ROOT_COST] + HOPELESS_COST
+    for place in range(MAX_ROOTS):
+        candidates.by_revolution[place, ROOT_COST] = math.inf
+    candidates.least_cost = candidates.unlisted_cost = math.inf
+    candidates.ridge_scanned = False
     candidates.refined, candidates.rival, candidates.explained = 0, -1, False
 
 
@@ -148,7 +152,7 @@ def _seed_at(scan: Record, work: Workspace, range_km: float, cost_factor: float)
         apart_km = norm(subtract(position_of(roots[place]), position_of(work.fit.trial)))
         if roots[place, ROOT_COST] < math.inf and apart_km < SAME_SEED * _step_km(scan, work, range_km):
             return
-    keep_root(roots, work.fit.trial, cost_factor * cost)
+    keep_root(roots[:SCAN_ROOTS], work.fit.trial, cost_factor * cost)
 
 
 @compiled

@@ -24,7 +24,7 @@ def expand_orbit(work: Workspace, series: Floats, moving: bool) -> None:
     """From Lagrange's f and g series, in powers of the track's own time. Unless `moving`, as if it were a circle."""
     position, velocity = position_of(work.fit.state), velocity_of(work.fit.state)
     inverse_square = 1.0 / dot(position, position)
-    field = gravity_field(position)
+    field = gravity_field(position, 0.0)
     u, p = field[0], dot(position, velocity) * inverse_square
     q = dot(velocity, velocity) * inverse_square - u if moving else 0.0
     f3, f4 = 0.5 * u * p, u * (u - 15.0 * p * p + 3.0 * q) / 24.0

@@ -6,12 +6,14 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.records import Fit, Shape
+from onboard.estimator.refinement.choice import is_admissible
+from onboard.estimator.refinement.least_squares import take_step
 from onboard.estimator.refinement.normal import range_of, range_sigma_km, rate_sigma_km_s
 from onboard.estimator.refinement.residuals import evaluate
-from onboard.estimator.refinement.search import is_admissible
 from onboard.estimator.thresholds import BESIDE, MOST_UNCERTAIN, NEIGHBOURHOOD, PROBE_SIGMAS, SURELY_LINEAR
 from onboard.estimator.transport import force_errors
 from onboard.estimator.workspace import Workspace, row_at
+from onboard.maths.linear import copy_six
 from onboard.maths.vectors import dot, norm, position_of, velocity_of
 
 _CURVATURE_SHARE = 4.0 / 45.0  # the variance of t² over −1 to 1
@@ -52,6 +54,9 @@ def spread_shares(work: Workspace) -> tuple[float, float]:
 def probe_cost(track: Record, work: Workspace) -> None:
     """After `measure_shape`: how the true cost rises along the two weak directions, where that is in doubt."""
     fit, shape = work.fit, work.evidence.shape
+    allowed_km = force_errors(norm(position_of(fit.state)), 0.5 * (track.last_time_s - track.first_time_s))[0]
+    if fit.strays > 0 and range_sigma_km(work) < allowed_km:  # any bend is lost in the allowance for forces
+        return
     if SURELY_LINEAR < max(shape.range_share, shape.speed_share) <= MOST_UNCERTAIN:
         for probe in range(4):
             _step_aside(fit, probe, PROBE_SIGMAS)
@@ -75,5 +80,6 @@ def _widening_for_forces(track: Record, work: Workspace) -> float:
 @compiled
 def _step_aside(fit: Fit, probe: int, sigmas: float) -> None:
     """Set `fit.trial` to one of four states: either way along either weak direction."""
-    for element in range(6):
-        fit.trial[element] = fit.state[element] + (sigmas if probe % 2 else -sigmas) * fit.weak[probe // 2, element]
+    copy_six(fit.trial, fit.state)
+    copy_six(fit.step, fit.weak[probe // 2])
+    take_step(fit, sigmas if probe % 2 else -sigmas)

@@ -6,6 +6,7 @@ from onboard.compiler.jit import compiled
 from onboard.compiler.lanes import lanes, save
 from onboard.compiler.memory import Floats
 from onboard.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
+from onboard.maths.dynamics import pole_tilt_rad
 from onboard.maths.vectors import Vector, across, add_scaled, cross, dot, norm, position_of, scale, velocity_of
 
 SIZE, ECCENTRICITY, TILT = 0, 1, 3  # rows of the result; the last two are vectors, with two rows each
@@ -14,13 +15,12 @@ VALUE = 6  # the lane after the derivatives by the state
 LEAST_SIZE = 0.02  # of an orbit that reaches the Moon; larger and unbound ones take its volume
 
 _FROZEN_ECCENTRICITY = 1.1726e-3  # −J3 / (2 J2): the eccentricity that the Earth's pear shape forces
-_PRECESSION_RAD_S = 3.079e-12  # of the pole, towards the x axis
 
 
 @compiled
 def pole_of_date(time_s: float) -> Vector:
-    """Geostationary satellites keep to the equator of date, which has turned 0.15° since 2000."""
-    x = min(max(_PRECESSION_RAD_S * time_s, -0.02), 0.02)
+    """Geostationary satellites keep to the equator of date."""
+    x = pole_tilt_rad(time_s)
     return x, 0.0, math.sqrt(1.0 - x * x)
 
 

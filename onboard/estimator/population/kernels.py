@@ -39,6 +39,7 @@ from onboard.maths.vectors import Vector, dot, norm, position_of, subtract, velo
 # Thousands of Cortex-M7 instructions.
 _KERNELS_A_UNIT, _UPDATE_UNITS, _MIXAND_UNITS = 12, 4, 9
 _UNITS_AT_A_TIME = 400
+_ANY_ORBIT_WIDTH = 2.0  # of a kernel that is flat in tilt, and in hundredths of eccentricity
 
 _PRODUCT = layout(
     ("cell_lines", "f8", (COORDINATE_COUNT, LANES)),  # the coordinates at the cell's mean
@@ -101,7 +102,8 @@ def weigh_cell(work: Workspace, model: Bytes, pole: Vector) -> int:
             if turn + 1 == KERNEL_TURNS or _is_settled(product, kernel, bend if turn == 0 else 0.0, low):
                 log_weight += _log_volume_of(product.state) - _cost_of_radii(work.settings, product.state)
                 if log_weight > least:
-                    add_mixand(work.posterior, log_weight, product.state, product.covariance)
+                    strange = min(kernel.tilt_width, 100.0 * kernel.eccentricity_width) > _ANY_ORBIT_WIDTH
+                    add_mixand(work.posterior, log_weight, product.state, product.covariance, strange)
                     units += _MIXAND_UNITS
                 break
     return units

@@ -8,34 +8,47 @@ from onboard.estimator.records import Posterior, Progress
 from onboard.estimator.transport import force_errors
 from onboard.estimator.workspace import Workspace
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import Vector, dot, norm, position_of, vector, velocity_of
+from onboard.maths.vectors import Vector, dot, norm, position_of, store, vector, velocity_of
 from onboard.records import MAX_MODES
 
 RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, LOG_AREA = range(5)  # of `Posterior.summaries`
 
 
 @compiled
-def clear_posterior(posterior: Posterior) -> None:
-    posterior.count, posterior.log_scale = 0, -1e300
+def clear_posterior(posterior: Posterior, sight: Vector, epoch_s: float, half_span_s: float) -> None:
+    store(posterior.sight, sight)
+    posterior.epoch_s, posterior.half_span_s, posterior.force_widening = epoch_s, half_span_s, 1.0
+    posterior.count, posterior.log_scale, posterior.strange = 0, -1e300, 0.0
 
 
 @compiled
-def add_mixand(posterior: Posterior, log_weight: float, state: Floats, covariance: Floats) -> None:
+def add_mixand(posterior: Posterior, log_weight: float, state: Floats, covariance: Floats, strange: bool) -> None:
     if log_weight > posterior.log_scale:
         shrink = math.exp(max(posterior.log_scale - log_weight, -300.0))
         for index in range(posterior.count):
             posterior.weights[index] *= shrink
-        posterior.log_scale = log_weight
+        posterior.log_scale, posterior.strange = log_weight, posterior.strange * shrink
     if posterior.count == MAX_MODES:
         merge_likest(posterior)
     index, cell = posterior.count, 0
     posterior.weights[index], posterior.count = math.exp(log_weight - posterior.log_scale), index + 1
+    posterior.strange += posterior.weights[index] if strange else 0.0
     copy_six(posterior.states[index], state)
     for row in range(6):
         for column in range(row + 1):
             posterior.triangles[index, cell] = covariance[row, column]
             cell += 1
     _summarise(posterior, index)
+
+
+@compiled
+def normalise(posterior: Posterior) -> None:
+    total = 0.0
+    for index in range(posterior.count):
+        total += posterior.weights[index]
+    for index in range(posterior.count):
+        posterior.weights[index] /= total
+    posterior.strange /= total
 
 
 @compiled

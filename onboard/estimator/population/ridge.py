@@ -50,7 +50,7 @@ from onboard.estimator.thresholds import (
 )
 from onboard.estimator.workspace import Workspace
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import across, dot, norm, position_of, store, vector, velocity_of
+from onboard.maths.vectors import across, dot, norm, position_of, vector, velocity_of
 
 _LOG_WINDOW_SHARE = math.log(WINDOW_SPACING / math.sqrt(2.0 * math.pi))  # which makes the windows sum to one
 _OUT, _IN, _AT_ROOT = 1, -1, 0
@@ -61,10 +61,12 @@ _CELL_UNITS = 6  # of solving for a cell, in thousands of Cortex-M7 instructions
 def begin_walk(track: Record, work: Workspace) -> None:
     """After the fit, whose noise and outliers stand."""
     walk, posterior, roots = work.walk, work.posterior, work.candidates.by_range
-    clear_posterior(posterior)
-    store(posterior.sight, line_of_sight(work))
-    posterior.epoch_s = track.origin_s + work.fit.epoch_s
-    posterior.half_span_s = 0.5 * (track.last_time_s - track.first_time_s)
+    half_span_s = 0.5 * (track.last_time_s - track.first_time_s)
+    clear_posterior(posterior, line_of_sight(work), track.origin_s + work.fit.epoch_s, half_span_s)
+    walk.fit_shares[0], walk.fit_shares[1] = spread_shares(work)
+    walk.fit_shares[2] = (
+        0.5 * dot(velocity_of(work.fit.state), velocity_of(work.fit.state)) / _circular_speed(work.fit) ** 2
+    )
     walk.fit_sigmas[0], walk.fit_sigmas[1] = range_sigma_km(work), rate_sigma_km_s(work)
     walk.root = walk.cells = walk.units = walk.rates_left = walk.next_kernel = 0
     walk.heading, walk.least_cost = _AT_ROOT, math.inf
@@ -112,7 +114,7 @@ def _start_at_root(track: Record, work: Workspace) -> float:
     if not log_mass > -math.inf or walk.cost > walk.least_cost + RIDGE_COST:
         walk.root += 1
         return -math.inf
-    if max(spread_shares(work)) < SURELY_LINEAR:
+    if max(spread_shares(work)) < SURELY_LINEAR or fit.strays > 0:  # a straight step would lose the count
         walk.root += 1
         for later in range(walk.root, MAX_ROOTS):
             if distance_to(fit, work.candidates.by_range[later]) < APART:

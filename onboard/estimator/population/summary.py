@@ -3,7 +3,14 @@
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.estimator.population.mixands import RANGE, RANGE_VARIANCE, RATE, RATE_VARIANCE, unpack_covariance
+from onboard.estimator.population.mixands import (
+    RANGE,
+    RANGE_VARIANCE,
+    RATE,
+    RATE_VARIANCE,
+    normalise,
+    unpack_covariance,
+)
 from onboard.estimator.refinement.normal import find_weak_directions, range_of
 from onboard.estimator.thresholds import APART, LEAST_SHRINKING, SEPARATE, UNCOVERED_WEIGHT, WELL_INSIDE
 from onboard.estimator.workspace import Workspace
@@ -21,11 +28,10 @@ def match_moments(work: Workspace) -> None:
     The centre is near the median in range. The mean would follow a light mode far away, and lie where no orbit does.
     """
     fit, posterior = work.fit, work.posterior
-    weights, summaries, sight, total, heaviest = posterior.weights, posterior.summaries, vector(posterior.sight), 0.0, 0
+    weights, summaries, sight, heaviest = posterior.weights, posterior.summaries, vector(posterior.sight), 0
+    normalise(posterior)
     for index in range(posterior.count):
-        total, heaviest = total + weights[index], index if weights[index] > weights[heaviest] else heaviest
-    for index in range(posterior.count):
-        weights[index] /= total
+        heaviest = index if weights[index] > weights[heaviest] else heaviest
     copy_six(fit.state, posterior.states[heaviest])
     for _ in range(_CENTRE_TURNS):  # Weiszfeld's iteration
         centre_km, total = dot(position_of(fit.state), sight), 0.0

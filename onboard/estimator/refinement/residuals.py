@@ -10,20 +10,23 @@ from onboard.compiler.memory import Floats, Record, layout, stack_record
 from onboard.constants import MU_KM3_S2
 from onboard.estimator.records import EVALUATION_UNITS, FIRST_SLOW, LINE_WIDTH, POINT_UNITS, RESIDUAL, Belief
 from onboard.estimator.refinement.normal import add_line, add_priors
-from onboard.estimator.refinement.rows import point_of, same_observer
+from onboard.estimator.refinement.rows import gap_after_s, point_of, same_observer
 from onboard.estimator.refinement.slow_errors import (
     clean_residuals,
     innovate,
     new_filter,
     open_filter,
     start_observer,
+    start_pass,
+    stray_cost,
     write_columns,
 )
-from onboard.estimator.thresholds import BESIDE
+from onboard.estimator.thresholds import BESIDE, PASS_GAP_S
 from onboard.estimator.workspace import WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.dynamics import (
     FIT_STEP_RAD,
     STATE,
+    pole_tilt_rad,
     position_at,
     position_slopes,
     seek,
@@ -54,7 +57,10 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
         for column in range(LANES):
             work.fit.gram[row_index, column] = 0.0
     start_trajectory(work.fit.trajectory, state, work.fit.epoch_s, FIT_STEP_RAD)
+    if work.fit.window_s > work.fit.gap_s:  # within a pass, the pole's turn since 2000 does not show
+        work.fit.trajectory.tilt_rad = pole_tilt_rad(track.origin_s)
     history, slow, chain_start, chain_length, spread = _new_history().ring, new_filter(), 0, 0, 1.0
+    pass_start, in_pass, straying, work.fit.strays, work.fit.stray_cost = 0, False, False, 0, 0.0
     open_filter(work, slow)
     work.budget.spent += slow_evaluations(work, slow.count)
     for index in range(work.fit.row_count):
@@ -65,7 +71,9 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
             if not seek(work.fit.trajectory, point.time_s):
                 _count_steps(work)
                 return math.inf
-            _measure(track, work, row, point)
+            if slow.first_stray >= 0 and not in_pass:
+                in_pass, straying = True, start_pass(track, work, slow, index)
+            _measure(track, work, row, point, straying)
             if slow.count > 0:
                 write_columns(work, slow, row, point)
             _weigh(work, row, history, chain_length, FIRST_SLOW + slow.count)
@@ -76,9 +84,13 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
             _accumulate(work)
             work.fit.fitted_rows += row.trust > 0.0
             chain_length += 1
-        if not same_observer(track, work, index, index + 1):
-            if slow.count > 0 and not work.noise.on_trial:
-                clean_residuals(track, work, slow, chain_start, index + 1)
+        ends_chain = not same_observer(track, work, index, index + 1)
+        if slow.count > 0 and (ends_chain or (in_pass and gap_after_s(track, work, index) >= PASS_GAP_S)):
+            if not work.noise.on_trial:
+                clean_residuals(track, work, slow, pass_start, index + 1)
+            work.fit.stray_cost += stray_cost(slow) if in_pass else 0.0
+            pass_start, in_pass = index + 1, False
+        if ends_chain:
             chain_start, chain_length = index + 1, 0
     _count_steps(work)
     work.fit.misfit = work.fit.gram[RESIDUAL, RESIDUAL]
@@ -99,7 +111,7 @@ def _count_steps(work: Workspace) -> None:
 
 
 @compiled_hot_loop
-def _measure(track: Record, work: Workspace, row: Record, point: Record) -> None:
+def _measure(track: Record, work: Workspace, row: Record, point: Record, straying: bool) -> None:
     """Write a row's east and north lines, in units of its stated noise."""
     position, velocity = position_at(work.fit.trajectory, STATE), velocity_at(work.fit.trajectory, STATE)
     observer = vector(point.observer_km)
@@ -144,6 +156,8 @@ def _measure(track: Record, work: Workspace, row: Record, point: Record) -> None
     east_miss, north_miss = dot(east, predicted), dot(north, predicted)
     # Noise in the observer's position shrinks with range; leaving that out of the slope would push the range out.
     angular_share = 1.0 - position_variance * inverse_variance if clear else 1.0
+    if straying:  # the miss is a stray in km, whose columns shrink with range just as it does
+        angular_share = 0.0
     by_east = scale(add_scaled(east, predicted, -east_miss * angular_share), gain * per_range)
     by_north = scale(add_scaled(north, predicted, -north_miss * angular_share), gain * per_range)
     lines = work.fit.lines

@@ -3,113 +3,38 @@
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Floats, Record
-from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from onboard.estimator.candidates.revolutions import seed_across_gap
-from onboard.estimator.records import MAX_ROOTS, ROOT_COST, Belief
-from onboard.estimator.refinement.least_squares import minimise
+from onboard.compiler.memory import Floats, Record, layout, stack_record
+from onboard.estimator.candidates.revolutions import seed_across_gap, seed_on_circles
+from onboard.estimator.records import MAX_ROOTS, ROOT_COST
+from onboard.estimator.refinement.choice import (
+    believe_little,
+    best_and_rival,
+    handicapped,
+    is_admissible,
+    keep_distinct,
+)
+from onboard.estimator.refinement.least_squares import minimise, minimise_below
 from onboard.estimator.refinement.noise import is_excessive
-from onboard.estimator.refinement.normal import believe, find_covariance, forget_beliefs, range_of
 from onboard.estimator.refinement.rows import point_of
-from onboard.estimator.refinement.slow_errors import position_bias_km
 from onboard.estimator.thresholds import (
-    ADMISSIBLE_PROBE_SIGMAS,
-    ADMISSIBLE_PROBES,
-    BESIDE,
-    DISTINCT_ROOTS,
-    FARTHER_GAIN,
-    INADMISSIBLE_COST,
+    CEILING_COST,
+    COUNT_ITERATIONS,
+    COUNT_ROUNDS,
+    HOPELESS_COUNT,
     MAX_ITERATIONS,
+    MOST_COUNTS,
     MOST_WIDENINGS,
     PASS_RADIUS_S,
-    RIVAL_COST,
+    SAME_PLACE,
     SWAYED_COST,
 )
 from onboard.estimator.workspace import Workspace
-from onboard.maths.elements import apsides_km
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import Vector, norm, position_of, subtract, vector, velocity_of
+from onboard.maths.vectors import norm, position_of, subtract, velocity_of
 
-
-@compiled
-def is_admissible(settings: Record, position: Vector, velocity: Vector) -> bool:
-    periapsis_km, apoapsis_km = apsides_km(position, velocity)
-    highest_km = settings.apoapsis_max_km if settings.apoapsis_max_km > 0.0 else 1e300
-    return periapsis_km >= max(settings.periapsis_min_km, EARTH_RADIUS_KM) and apoapsis_km <= highest_km
-
-
-@compiled
-def _believe_little(work: Workspace, start: Floats) -> None:
-    """Priors about as wide as all bound orbits. They only keep a fit from wandering where the arc says nothing."""
-    copy_six(work.fit.state, start)
-    radius_km = norm(position_of(start))
-    forget_beliefs(work)
-    believe(work, Belief.RANGE, range_of(work), range_of(work))
-    believe(work, Belief.RADIAL_SPEED, 0.0, 0.7 * math.sqrt(MU_KM3_S2 / radius_km))
-    believe(work, Belief.INVERSE_AXIS, 1.0 / radius_km, 1.0 / radius_km)
-
-
-@compiled
-def _handicapped(work: Workspace, converged: bool) -> float:
-    """The fit's cost for comparing with others. Past what the stated noise explains, the noise counts as unknown."""
-    handicap = _price_of_inadmissible(work, converged) + (0.0 if converged else 1.0)
-    freedom = 2.0 * work.fit.fitted_rows
-    cost = work.fit.cost if work.fit.cost <= freedom else freedom * (1.0 + math.log(work.fit.cost / freedom))
-    return cost + handicap + _price_of_nearness(work)
-
-
-@compiled
-def _price_of_inadmissible(work: Workspace, converged: bool) -> float:
-    """A fit that escapes or strikes the Earth may be so loose that it stands for orbits which do neither."""
-    if is_admissible(work.settings, position_of(work.fit.state), velocity_of(work.fit.state)):
-        return 0.0
-    if not converged:
-        return INADMISSIBLE_COST
-    find_covariance(work)
-    price = INADMISSIBLE_COST
-    for by_range in range(-ADMISSIBLE_PROBES, ADMISSIBLE_PROBES + 1):
-        for by_rate in range(-ADMISSIBLE_PROBES, ADMISSIBLE_PROBES + 1):
-            range_sigmas, rate_sigmas = ADMISSIBLE_PROBE_SIGMAS * by_range, ADMISSIBLE_PROBE_SIGMAS * by_rate
-            for element in range(6):
-                shift = range_sigmas * work.fit.weak[0, element] + rate_sigmas * work.fit.weak[1, element]
-                work.fit.trial[element] = work.fit.state[element] + shift
-            if is_admissible(work.settings, position_of(work.fit.trial), velocity_of(work.fit.trial)):
-                price = min(price, range_sigmas**2 + rate_sigmas**2)
-    return price
-
-
-@compiled
-def _price_of_nearness(work: Workspace) -> float:
-    """Given noise in its position, the observer's own orbit fits any angles. Few orbits are that near, and the
-    nearest would excuse any outlier."""
-    nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
-    with_offsets = nearness + BESIDE * position_bias_km(work) / range_of(work)
-    return 8.0 * math.log(max(10.0 * with_offsets, 1.0)) + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
-
-
-@compiled
-def _best_and_rival(work: Workspace, roots: Floats) -> tuple[int, int]:
-    """Among the roots that fit about equally: the places of the likeliest, and of the most distant (−1 for none)."""
-    limit = math.inf
-    for place in range(MAX_ROOTS):
-        limit = min(limit, roots[place, ROOT_COST])
-    limit += RIVAL_COST + (
-        SWAYED_COST * work.fit.fitted_rows if is_excessive(limit, 2.0 * work.fit.fitted_rows) else 0.0
-    )
-    best, least = 0, math.inf
-    for place in range(MAX_ROOTS):
-        range_km = norm(subtract(position_of(roots[place]), vector(work.fit.observer_km)))
-        cost = roots[place, ROOT_COST] - FARTHER_GAIN * math.log(range_km)
-        if roots[place, ROOT_COST] < limit and cost < least:
-            best, least = place, cost
-    position, velocity = position_of(roots[best]), velocity_of(roots[best])
-    rival, most_apart = -1, DISTINCT_ROOTS
-    for place in range(MAX_ROOTS):
-        apart = norm(subtract(position_of(roots[place]), position)) / norm(position)
-        apart += norm(subtract(velocity_of(roots[place]), velocity)) / norm(velocity)
-        if roots[place, ROOT_COST] < limit and apart > most_apart:
-            rival, most_apart = place, apart
-    return best, rival
+_new_seeds = stack_record(
+    layout(("first", "f8", (MOST_COUNTS, ROOT_COST + 1)), ("later", "f8", (1, ROOT_COST + 1)), ("start", "f8", (6,)))
+)
 
 
 @compiled
@@ -118,8 +43,9 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
 
     If the budget runs out, a later call goes on from the seed that it had reached.
     """
-    candidates, roots, seeds = work.candidates, work.candidates.by_range, work.candidates.by_revolution
-    converged, last_fitted = False, -1
+    fit, candidates, roots = work.fit, work.candidates, work.candidates.by_range
+    converged, last_fitted, fit.window_s = False, -1, candidates.first_window_s
+    widens = _nearest_outside(track, work) >= 0 or fit.window_s > fit.gap_s
     for place in range(candidates.refined, MAX_ROOTS):
         cost = roots[place, ROOT_COST]
         if cost == math.inf or (candidates.explained and cost > candidates.hopeless_cost):
@@ -127,36 +53,113 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
             continue
         if work.budget.spent >= work.budget.limit:
             return False
-        work.fit.window_s = candidates.first_window_s
-        _believe_little(work, roots[place])
+        fit.window_s = candidates.first_window_s
+        believe_little(work, roots[place])
         converged, last_fitted = minimise(track, work, MAX_ITERATIONS), place
-        for _ in range(MOST_WIDENINGS):
-            far = _nearest_outside(track, work)
-            if far < 0 or work.fit.cost == math.inf:
-                break
-            converged, spare = _widen(track, work, far), MAX_ROOTS - 1
-            other = _best_and_rival(work, seeds)[1]
-            if other >= 0 and place < spare and _nearest_outside(track, work) < 0:
-                copy_six(roots[spare], seeds[other])  # another count of revolutions fits too: follow it as a seed
-                roots[spare, ROOT_COST] = -1.0
-        copy_six(roots[place], work.fit.state)
+        copy_six(roots[place], fit.state)
+        cost = handicapped(work, converged)
+        if (
+            widens
+            and cost < math.inf
+            and _is_new(roots, place)
+            and not (candidates.ridge_scanned and candidates.explained)
+        ):
+            converged = _follow_counts(track, work, converged)
         if not converged and work.budget.spent >= work.budget.limit:
+            candidates.ridge_scanned = False
             return False
-        candidates.refined = place + 1
-        roots[place, ROOT_COST] = _handicapped(work, converged) if _nearest_outside(track, work) < 0 else math.inf
-        candidates.explained |= converged and not is_excessive(roots[place, ROOT_COST], 2.0 * work.fit.row_count)
-        if place + 1 < MAX_ROOTS and roots[place + 1, ROOT_COST] == -1.0:
-            candidates.first_window_s = 1e300
+        candidates.refined, roots[place, ROOT_COST] = place + 1, cost
+        candidates.explained |= not widens and converged and not is_excessive(cost, 2.0 * fit.row_count)
+    if widens and candidates.refined == MAX_ROOTS:
+        if candidates.first_window_s > fit.gap_s:
+            seeds = _new_seeds()
+            seed_on_circles(track, work, seeds.first)
+            _fit_counts(track, work, seeds, 1e300, seeds.first[0, ROOT_COST] + HOPELESS_COUNT)
+        for place in range(MAX_ROOTS):
+            copy_six(roots[place], candidates.by_revolution[place])
+            roots[place, ROOT_COST] = candidates.by_revolution[place, ROOT_COST]
+        candidates.refined = MAX_ROOTS + 1
 
-    best, work.candidates.rival = _best_and_rival(work, roots)
-    work.candidates.best, work.fit.window_s = best, 1e300
+    best, candidates.rival = best_and_rival(track, work, roots)
+    candidates.best, fit.window_s = best, 1e300
+    work.evidence.unlisted_lead = candidates.unlisted_cost - roots[best, ROOT_COST]
     if roots[best, ROOT_COST] == math.inf:
-        work.fit.cost = math.inf
+        fit.cost = math.inf
         return False
-    if best != last_fitted:
-        _believe_little(work, roots[best])
+    if best != last_fitted or widens:
+        believe_little(work, roots[best])
         converged = minimise(track, work, MAX_ITERATIONS)
     return converged
+
+
+@compiled
+def _is_new(roots: Floats, place: int) -> bool:
+    """Whether no earlier seed ended at the same place. Their counts of revolutions are yet to be found."""
+    new = True
+    for earlier in range(place):
+        apart_km = norm(subtract(position_of(roots[earlier]), position_of(roots[place])))
+        new &= roots[earlier, ROOT_COST] == math.inf or apart_km > SAME_PLACE * norm(position_of(roots[place]))
+    return new
+
+
+@compiled
+def _follow_counts(track: Record, work: Workspace, converged: bool) -> bool:
+    """From a fit to the first window, out to the whole track. Gives whether the last fit converged."""
+    far, seeds = _nearest_outside(track, work), _new_seeds()
+    if far < 0:
+        _list_root(track, work, converged)
+        return converged
+    first_window_s, floor, hopeless = work.fit.window_s, -1.0, math.inf
+    copy_six(seeds.start, work.fit.state)
+    for turn in range(COUNT_ROUNDS):  # a few seeds at a time, for want of memory
+        if turn > 0:
+            work.fit.window_s = first_window_s
+            believe_little(work, seeds.start)
+            minimise(track, work, MAX_ITERATIONS)
+        seed_across_gap(track, work, far, seeds.first, floor)
+        hopeless, floor = min(hopeless, seeds.first[0, ROOT_COST] + HOPELESS_COUNT), seeds.first[-1, ROOT_COST]
+        converged = _fit_counts(track, work, seeds, _window_to(track, work, far), hopeless)
+        if not floor < hopeless:
+            break
+    return converged
+
+
+@compiled
+def _fit_counts(track: Record, work: Workspace, seeds: Record, window_s: float, hopeless: float) -> bool:
+    """Fit each of `seeds.first` in this window, widen it to the whole track, and list the result.
+
+    Two passes fix the period so well that any further gap has one count.
+    """
+    fit, candidates, converged = work.fit, work.candidates, False
+    for seed in range(MOST_COUNTS):
+        cost = seeds.first[seed, ROOT_COST]
+        if cost == math.inf or (candidates.explained and cost > hopeless):
+            break
+        fit.window_s = window_s
+        copy_six(seeds.later[0], seeds.first[seed])
+        for _ in range(MOST_WIDENINGS):
+            believe_little(work, seeds.later[0])
+            converged = minimise_below(track, work, COUNT_ITERATIONS, candidates.least_cost + CEILING_COST)
+            far = _nearest_outside(track, work)
+            if far < 0:
+                _list_root(track, work, converged)
+            if far < 0 or not fit.cost < math.inf or fit.cost > candidates.least_cost + CEILING_COST:
+                break
+            seed_across_gap(track, work, far, seeds.later, -1.0)
+            fit.window_s = _window_to(track, work, far)
+    return converged
+
+
+@compiled
+def _list_root(track: Record, work: Workspace, converged: bool) -> None:
+    """Keep a fit to the whole track among the best few, unless it is one of them already."""
+    candidates, roots, cost = work.candidates, work.candidates.by_revolution, handicapped(work, converged)
+    if not cost < math.inf or (not converged and work.budget.spent >= work.budget.limit):
+        return
+    candidates.explained |= converged and not is_excessive(cost, 2.0 * work.fit.row_count)
+    if is_admissible(work.settings, position_of(work.fit.state), velocity_of(work.fit.state)):
+        candidates.least_cost = min(candidates.least_cost, (1.0 + SWAYED_COST) * work.fit.cost)
+    candidates.unlisted_cost = min(candidates.unlisted_cost, keep_distinct(track, roots, work.fit.state, cost))
 
 
 @compiled
@@ -171,17 +174,6 @@ def _nearest_outside(track: Record, work: Workspace) -> int:
 
 
 @compiled
-def _widen(track: Record, work: Workspace, far: int) -> bool:
-    """Take in the rows out to `far` and some way past it. The fits replace their candidates."""
-    point, seeds = point_of(track, work, far), work.candidates.by_revolution
-    seed_across_gap(track, work, point)
-    work.fit.window_s = max(3.0 * work.fit.window_s, math.fabs(point.time_s - work.fit.epoch_s) + PASS_RADIUS_S)
-    converged, last_fitted = False, -1
-    for turn in range(MAX_ROOTS + 1):  # the last turn takes up the best again
-        place = turn if turn < MAX_ROOTS else _best_and_rival(work, seeds)[0]
-        if seeds[place, ROOT_COST] < math.inf and place != last_fitted:
-            _believe_little(work, seeds[place])
-            converged, last_fitted = minimise(track, work, 2 * MAX_ITERATIONS), place
-            copy_six(seeds[place], work.fit.state)
-            seeds[place, ROOT_COST] = _handicapped(work, converged)
-    return converged
+def _window_to(track: Record, work: Workspace, far: int) -> float:
+    """One that takes in the rows out to `far`, and some way past it."""
+    return max(3.0 * work.fit.window_s, math.fabs(point_of(track, work, far).time_s - work.fit.epoch_s) + PASS_RADIUS_S)

@@ -13,9 +13,10 @@ from onboard.compiler.lanes import LANES, load, save
 from onboard.compiler.memory import Floats, Record, layout_of, stack_record
 from onboard.estimator.records import FIRST_SLOW, MAX_SLOW, RESIDUAL, Fault
 from onboard.estimator.refinement.rows import point_of
+from onboard.estimator.refinement.stray import STRAY_COUNT, Stray, size_stray, stray_km
 from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.dynamics import position_slopes, seek
-from onboard.maths.vectors import cross, unit, vector
+from onboard.maths.vectors import cross, dot, scale, unit, vector
 
 
 class Filter:
@@ -29,8 +30,11 @@ class Filter:
     wander_rad: float
     wander_time_s: float
     position_km: float
+    placed_km: float  # the same, where the strays stand for it
     start_s: float  # the observer's first sample, where its drift is zero
     time_s: float  # of the last row
+    stray: Stray
+    first_stray: int  # the first of its unknowns; −1 where the fit sees one pass
     count: int
 
 
@@ -59,8 +63,12 @@ def open_filter(work: Workspace, slow: Filter) -> None:
     slow.wander_time_s = found.wander_time_s if found.wander_rad > settings.wander_rad else settings.wander_time_s
     slow.position_km = position_bias_km(work)
     pairs = (slow.wander_rad > 0.0) + (settings.bias_rad > 0.0) + (slow.drift_rad_s > 0.0)
-    triples = (slow.position_km > 0.0) + (found.event != Fault.NONE)
-    slow.count = 2 * pairs + 3 * triples + (settings.clock_sigma_s > 0.0)
+    slow.count = slow.first_stray = 2 * pairs + (settings.clock_sigma_s > 0.0)
+    if work.fit.window_s > work.fit.gap_s and slow.count + STRAY_COUNT + 3 * (found.event != Fault.NONE) <= MAX_SLOW:
+        slow.count, slow.placed_km, slow.position_km = slow.count + STRAY_COUNT, slow.position_km, 0.0
+    else:
+        slow.first_stray = -1
+    slow.count += 3 * ((slow.position_km > 0.0) + (found.event != Fault.NONE))
     if found.event == Fault.BURN:
         size = found.event_size if seek(work.fit.trajectory, found.event_time_s) else 0.0
         for axis in range(3):  # the transition matrix is symplectic, so its inverse is made of its own blocks
@@ -81,6 +89,28 @@ def start_observer(slow: Filter, first: Record) -> None:
 
 
 @compiled
+def start_pass(track: Record, work: Workspace, slow: Filter, first: int) -> bool:
+    """Each pass has a new stray, or none if it is the epoch's. The trajectory must be at the time of its first row."""
+    straying = size_stray(track, work, first, slow.placed_km, slow.stray)
+    work.fit.strays += straying
+    for row in range(slow.first_stray, slow.first_stray + STRAY_COUNT):
+        for column in range(LANES):
+            slow.means[row, column] = 0.0
+        for column in range(slow.count):
+            slow.covariance[row, column] = slow.covariance[column, row] = 1.0 if row == column else 0.0
+    return straying
+
+
+@compiled
+def stray_cost(slow: Filter) -> float:
+    """The chi-square of the stray that was found in the pass that has just ended."""
+    cost = 0.0
+    for row in range(slow.first_stray, slow.first_stray + STRAY_COUNT):
+        cost += slow.means[row, RESIDUAL] ** 2
+    return cost
+
+
+@compiled
 def write_columns(work: Workspace, slow: Filter, row: Record, point: Record) -> None:
     """What 1σ of each unknown does to a row's two lines. For a burn, the trajectory must be at the row's time."""
     lines, found, per_sigma, column = work.fit.lines, work.noise.found, 1.0 / row.sigma_rad, FIRST_SLOW
@@ -98,6 +128,9 @@ def write_columns(work: Workspace, slow: Filter, row: Record, point: Record) -> 
         return
     east, per_km = (row.east[0], row.east[1], 0.0), per_sigma / row.range_km
     north, after = cross(unit(vector(point.direction)), east), point.time_s > found.event_time_s
+    for unknown in range(STRAY_COUNT if slow.first_stray >= 0 else 0):
+        moved_by = scale(stray_km(slow.stray, unknown, point.time_s), per_km)
+        lines[0, column], lines[1, column], column = dot(east, moved_by), dot(north, moved_by), column + 1
     for index in range(FIRST_SLOW + slow.count - column):
         axis, is_event = index % 3, index >= 3 or slow.position_km == 0.0
         size_km = slow.position_km if not is_event else found.event_size if after else 0.0
@@ -168,7 +201,7 @@ def innovate(work: Workspace, slow: Filter, point: Record) -> float:
 
 @compiled
 def clean_residuals(track: Record, work: Workspace, slow: Filter, first_row: int, end_row: int) -> None:
-    """After an observer's last row: leave in its residuals only what should be white noise.
+    """After the last row of an observer's pass: leave in its residuals only what should be white noise.
 
     The constants come out as estimated. Of the wander, what the earlier rows predict comes out.
     """

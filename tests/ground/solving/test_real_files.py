@@ -69,7 +69,8 @@ def test_amateur_passes_match_an_independent_fit(
     assert with_model["status"] == "ok"
     assert shift @ np.linalg.solve(record["covariance"], shift) < CHI_SQUARE_999
     assert (record["status"], record["used"]) == ("ok", used)
-    assert record["residual_rms_arcsec"] == pytest.approx(rms_arcsec, abs=0.3)
+    # That fit has no allowance for the object's stray between passes, which takes a little off the residuals.
+    assert 0.95 * rms_arcsec < record["residual_rms_arcsec"] < rms_arcsec + 0.3
     assert (np.abs(np.array([*record["elements"].values()][:5]) - elements) < tolerances).all()
 
 

@@ -58,12 +58,11 @@ def test_a_low_orbit_s_size_stays_still_while_its_osculating_axis_swings(plain):
 
 def test_merging_keeps_the_moments_and_a_light_mode_far_away():
     rng, posterior = np.random.default_rng(0), np.zeros(1, layout_of(Posterior))[0]
-    clear_posterior(posterior)
-    posterior["sight"] = 1, 0, 0
+    clear_posterior(posterior, (1.0, 0.0, 0.0), 0.0, 0.0)
     states, weights = rng.normal(size=(60, 6)), rng.uniform(0.1, 1, 60)
     states[17, 0], weights[17] = 500.0, 0.02
     for state, weight in zip(states, weights, strict=True):
-        add_mixand(posterior, np.log(weight), state, np.eye(6))
+        add_mixand(posterior, np.log(weight), state, np.eye(6), False)
     kept, means, covariances = (
         posterior["weights"] / posterior["weights"].sum(),
         posterior["states"],
