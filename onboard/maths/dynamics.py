@@ -73,6 +73,11 @@ def _without_gradient(field: Field) -> Field:
 
 
 @compiled
+def acceleration(position: Vector) -> Vector:
+    return field_times(_without_gradient(gravity_field(position, 0.0)), position, position)
+
+
+@compiled
 def start_trajectory(trajectory: Record, state: Floats, time_s: float, step_rad: float) -> None:
     for node in range(2):
         trajectory.node_time_s[node] = time_s
