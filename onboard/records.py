@@ -5,7 +5,7 @@ from enum import IntEnum
 from onboard.compiler.memory import layout
 
 MAX_OBSERVERS = 8
-MAX_MODES = 8
+MAX_MODES = 6
 
 
 class Stage(IntEnum):

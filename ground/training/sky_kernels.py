@@ -41,14 +41,16 @@ FEWEST_KERNELS, MOST_KERNELS = WIDE_KERNELS + 16, 512  # more gain nothing on la
 
 class _LeastWidths(NamedTuple):
     axis_km: float
+    axis_share: float
     disc: float  # of eccentricity
     ring: float
     tilt: float
 
 
-_SHELL = _LeastWidths(0.5, 1e-4, 0.004, 5e-4)  # what the forces beyond J2, and station keeping, move an orbit by
-_NEIGHBOURHOOD = _LeastWidths(15.0, 8e-4, 0.01, 1.5e-3)  # how a constellation's launches differ while they settle
-_LEAST_AXIS_SHARE = 4e-5  # the Sun and the Moon move a high orbit's axis by this
+_SHELL = _LeastWidths(0.5, 4e-5, 1e-4, 0.004, 5e-4)  # what the forces beyond J2, and station keeping, move an orbit by
+_NEIGHBOURHOOD = _LeastWidths(
+    15.0, 3e-3, 8e-4, 0.01, 1.5e-3
+)  # as launches settle, and as satellites move along the belt
 _GROUPS_A_KERNEL = 3  # at the start; most merge or empty
 _LEAST_RING_ECCENTRICITY = 0.12  # a smaller ring would curve within one cell of the estimator's walk
 _RING_WIDTHS = 2.5  # from the centre, within which a ring is a disc
@@ -170,10 +172,10 @@ def _from_sums(sums: Floats, least: _LeastWidths) -> Kernels:
     def width(variance: Floats, floor: float | Floats) -> Floats:
         return np.sqrt(doubt * (np.maximum(variance, 0.0) + floor**2))
 
-    least_size = np.maximum(least.axis_km * size**2 / EARTH_RADIUS_KM, _LEAST_AXIS_SHARE * size)
+    least_size = np.maximum(least.axis_km * size**2 / EARTH_RADIUS_KM, least.axis_share * size)
     kernels["size"], kernels["size_width"] = size, width(size2 - size**2, least_size)
 
-    shear = (both - size * eccentricity) / (size2 - size**2 + (30 * least_size) ** 2)
+    shear = (both - size * eccentricity) / (size2 - size**2 + (2e-3 * size) ** 2)
     spread = eccentricity2 - eccentricity**2
     ring_width = width(spread - shear * (both - size * eccentricity), least.ring)
     ring = eccentricity > np.maximum(_LEAST_RING_ECCENTRICITY, _RING_WIDTHS * np.sqrt(np.maximum(spread, 0.0)))

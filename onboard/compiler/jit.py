@@ -18,6 +18,7 @@ from onboard.compiler.cache import CodeCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NARROW_INTEGERS = types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32
+_WIDENED = dict.fromkeys(_NARROW_INTEGERS, types.int64) | {types.float32: types.float64}
 _PUSH_PATH = "7onboard6tracks"  # as mangled. A push is so short that calls within it would add a fifth.
 
 # LLVM's search for CRC loops takes exponential time on some unrolled sums.
@@ -65,8 +66,8 @@ class _Entry(registry.CPUDispatcher):
 
 class _Callee(registry.CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Constants and narrow integers come in as int64, or each would get its own copy of the function."""
-        widened = [types.int64 if kind in _NARROW_INTEGERS else kind for kind in map(types.unliteral, args)]
+        """Constants and narrow numbers come in with 64 bits, or each would get its own copy of the function."""
+        widened = [_WIDENED.get(kind, kind) for kind in map(types.unliteral, args)]
         return super().get_call_template(tuple(widened), kws)
 
 

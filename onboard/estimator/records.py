@@ -7,6 +7,7 @@ import numpy as np
 
 from onboard.compiler.lanes import LANES
 from onboard.compiler.memory import Floats, Record
+from onboard.estimator.thresholds import MOST_COUNTS
 from onboard.inference.training_range import CORRECTION_COUNT, FEATURE_COUNT
 from onboard.maths.dynamics import TRAJECTORY
 from onboard.records import MAX_MODES
@@ -51,7 +52,6 @@ class Candidates:
     """The orbits worth trying. Refinement replaces each with its optimum."""
 
     by_range: Annotated[Floats, MAX_ROOTS, ROOT_COST + 1]
-    by_revolution: Annotated[Floats, MAX_ROOTS, ROOT_COST + 1]  # across a gap between passes
     nearest_km: float  # the ranges that the scan found still possible
     farthest_km: float
     first_window_s: float  # of the rows that the scan saw
@@ -63,6 +63,16 @@ class Candidates:
     rival: int  # and that of an orbit nearly as likely; −1 for none
     explained: bool
     ridge_scanned: bool  # for counts of revolutions, over every range still possible, and so past every other seed
+
+
+class Search:
+    """More candidates, which refinement is done with before there is a `Posterior`. They lie in its memory."""
+
+    counts: Annotated[Floats, MOST_COUNTS, ROOT_COST + 1]  # of revolutions across the first gap between passes
+    later: Annotated[Floats, 1, ROOT_COST + 1]  # across a further one
+    start: Annotated[Floats, 6]  # the fit to the first pass
+    by_revolution: Annotated[Floats, MAX_ROOTS, ROOT_COST + 1]  # the best fits to all passes
+    without_a_row: Annotated[Floats, 2, ROOT_COST + 1]  # where either of two rows could be the outlier
 
 
 class Prior:
@@ -152,9 +162,8 @@ class Walk:
     root_by_range: Annotated[Floats, 6]  # at the root, to which the walk returns to go inward
     root_range_km: float
     root_width_km: float
-    covered_km: Annotated[Floats, MAX_ROOTS, 2]  # the ranges walked from each root
+    covered_km: Annotated[Floats, np.dtype(("f4", (MAX_ROOTS, 2)))]  # the ranges walked from each root
     fit_sigmas: Annotated[Floats, 2]  # of range and range rate under a flat population
-    fit_shares: Annotated[Floats, 3]  # and its `Shape`'s range, speed and escape shares
     root: int
     heading: int
     rates_each_way: int

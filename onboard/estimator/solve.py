@@ -30,7 +30,7 @@ from onboard.estimator.solution import describe_track, publish_orbit, publish_re
 from onboard.estimator.thresholds import MAX_ITERATIONS
 from onboard.estimator.transport import allow_for_forces, move
 from onboard.estimator.verdict import is_familiar, is_poor, misses_smoothly, verdict
-from onboard.estimator.workspace import Workspace
+from onboard.estimator.workspace import Workspace, search_of
 from onboard.inference.sky_layout import is_regime_model, kernel_count
 from onboard.inference.training_range import is_track_model, track_input
 from onboard.maths.linear import copy_six
@@ -122,6 +122,7 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
         if verdict(evidence) != Status.OK or misses_smoothly(evidence.scatter):
             evidence.converged, evidence.ran_out = False, budget.spent >= budget.limit
             return evidence.ran_out
+        keep_plain_fit(work)
         doubt = unvouched_by_rows(work) / min(work.noise.scale[0], work.noise.scale[1]) ** 2
     if doubt > 1.0:
         cover_noise(work, doubt)
@@ -193,7 +194,7 @@ def _start_fit(track: Record, work: Workspace) -> None:
 def _finish_fit(track: Record, work: Workspace, solution: Record, converged: bool) -> None:
     """Deal with outliers and excess noise, then measure the residuals and publish the fit."""
     if work.noise.next_pass == 0:
-        work.candidates.by_revolution[0, ROOT_COST] = math.inf
+        search_of(work).without_a_row[0, ROOT_COST] = math.inf
     converged = settle_noise(track, work, converged)
     work.noise.shown[0], work.noise.shown[1] = work.noise.scale[0], work.noise.scale[1]
     _measure_fit(track, work, solution, converged)
@@ -210,7 +211,7 @@ def _fit_again_in_doubt(track: Record, work: Workspace, solution: Record) -> Non
 
 @compiled
 def _measure_fit(track: Record, work: Workspace, solution: Record, converged: bool) -> None:
-    evidence, without_another_row = work.evidence, work.candidates.by_revolution[0]
+    evidence, without_another_row = work.evidence, search_of(work).without_a_row[0]
     evidence.converged = converged
     evidence.ran_out = work.budget.spent >= work.budget.limit and not converged
     evidence.found = work.fit.cost < math.inf and (converged or not math.isnan(solve_step(work, 1e-12, 1e-4)))

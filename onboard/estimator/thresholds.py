@@ -60,6 +60,7 @@ STRAY_ACROSS = 0.06  # J4 and J2 squared turn a low orbit's node by 0.5 km a day
 STRAY_ACROSS_TIDES = 0.25  # the Moon tilts the belt by 2 km a day, as a wrong pole does a low orbit
 FIRST_TRUE_DATE_S = 1e8  # an earlier time may count from another origin than 2000, and then gives no pole
 STRAY_ALONG = 3.0  # from the swing of the semi-major axis
+ECCENTRIC_FORCES = 2.0  # times the eccentricity: what it adds to the allowance for forces over revolutions
 DRAG_KM_S2, DRAG_HEIGHT_KM, DRAG_SCALE_KM = 2e-9, 400.0, 80.0  # on 0.02 m²/kg, at middling solar activity
 
 # ---- Refinement: choosing among fits ----

@@ -5,12 +5,14 @@ import math
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Floats, Record
 from onboard.constants import MU_KM3_S2
-from onboard.estimator.thresholds import PASS_GAP_S
+from onboard.estimator.thresholds import ECCENTRIC_FORCES, PASS_GAP_S
 from onboard.estimator.verdict import verdict_after_moving
 from onboard.estimator.workspace import Workspace
 from onboard.maths.dynamics import FINE_STEP_RAD, STATE, pole_tilt_rad, position_at, seek, start_trajectory, velocity_at
+from onboard.maths.elements import apsides_km
 from onboard.maths.linear import add_outer, cholesky, copy_six, dot_six
-from onboard.maths.vectors import norm, position_of, store_state
+from onboard.maths.secular import mean_motion
+from onboard.maths.vectors import norm, position_of, store_state, velocity_of
 
 # 1σ of the accelerations that the dynamics leave out: the Sun and Moon, and the rest of the Earth's field.
 _TIDE_PER_S2 = 1e-13
@@ -36,7 +38,14 @@ def force_errors(radius_km: float, elapsed_s: float) -> tuple[float, float]:
 
 @compiled
 def allow_for_forces(solution: Record, elapsed_s: float) -> None:
-    position_error, speed_error = force_errors(norm(position_of(solution.state)), elapsed_s)
+    position, velocity = position_of(solution.state), velocity_of(solution.state)
+    position_error, speed_error = force_errors(norm(position), elapsed_s)
+    if elapsed_s > PASS_GAP_S:  # an eccentric orbit meets both the tides at apoapsis and the field at periapsis
+        lowest_km, highest_km = apsides_km(position, velocity)
+        if highest_km < math.inf and mean_motion(2.0 / (lowest_km + highest_km)) * elapsed_s > 1.0:
+            growth = 1.0 + ECCENTRIC_FORCES * (highest_km - lowest_km) / (highest_km + lowest_km)
+            position_error = growth * max(position_error, force_errors(highest_km, elapsed_s)[0])
+            speed_error *= growth
     for axis in range(3):
         solution.covariance[axis, axis] += position_error**2
         solution.covariance[axis + 3, axis + 3] += speed_error**2

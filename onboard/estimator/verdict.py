@@ -105,7 +105,8 @@ def is_poor(evidence: Evidence) -> bool:
 def misses_smoothly(scatter: Scatter) -> bool:
     """Whether the residuals are large, and far larger than the samples' own scatter: the orbit is at fault."""
     variance = scatter.sample_variance
-    return variance > SMOOTH_MISS_VARIANCE and scatter.roughness < SMOOTH_MISS_ROUGHNESS * variance
+    chance = 1.0 + 2.0 / max(scatter.rows, 1)  # a few residuals are often large by themselves
+    return variance > chance * SMOOTH_MISS_VARIANCE and scatter.roughness < SMOOTH_MISS_ROUGHNESS * variance
 
 
 @compiled

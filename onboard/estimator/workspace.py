@@ -8,7 +8,18 @@ from typing import Annotated
 
 from onboard.compiler.jit import compiled
 from onboard.compiler.memory import Record, layout, layout_of, record_reader
-from onboard.estimator.records import Budget, Candidates, Correction, Evidence, Fit, Noise, Posterior, Prior, Walk
+from onboard.estimator.records import (
+    Budget,
+    Candidates,
+    Correction,
+    Evidence,
+    Fit,
+    Noise,
+    Posterior,
+    Prior,
+    Search,
+    Walk,
+)
 from onboard.records import SETTINGS
 
 WHITENING_DEPTH = 4  # correlated noise is predicted from this many earlier points
@@ -45,12 +56,18 @@ WORKSPACE = layout_of(Workspace)
 WORKSPACE_HEADER_BYTES = WORKSPACE.itemsize
 
 workspace_at = record_reader(WORKSPACE)
+_search_at = record_reader(layout_of(Search))
 _row_at = record_reader(ROW)
 
 
 @compiled
 def workspace_bytes(capacity: int) -> int:
     return WORKSPACE_HEADER_BYTES + capacity * ROW_BYTES
+
+
+@compiled
+def search_of(work: Workspace) -> Search:
+    return _search_at(work.posterior, 0)
 
 
 @compiled

@@ -42,7 +42,7 @@ def position_after(position: Vector, velocity: Vector, elapsed_s: float) -> Vect
     anomaly = swept = _wrapped(motion * elapsed_s)
     sine, cosine = 0.0, 1.0
     for _ in range(_KEPLER_STEPS):
-        sine, cosine = _sine_and_cosine(anomaly)
+        sine, cosine = sine_and_cosine(anomaly)
         step = (swept - anomaly + e_cos * sine - e_sin * (1.0 - cosine)) / (1.0 - e_cos * cosine + e_sin * sine)
         anomaly += min(max(step, -1.0), 1.0)
         if math.fabs(step) < 1e-6:
@@ -56,7 +56,7 @@ def position_after(position: Vector, velocity: Vector, elapsed_s: float) -> Vect
 
 @compiled
 def _turned(a: Vector, axis: Vector, angle_rad: float) -> Vector:
-    sine, cosine = _sine_and_cosine(_wrapped(min(max(angle_rad, -1e8), 1e8)))
+    sine, cosine = sine_and_cosine(_wrapped(min(max(angle_rad, -1e8), 1e8)))
     return add_scaled(add_scaled(scale(a, cosine), cross(axis, a), sine), axis, dot(axis, a) * (1.0 - cosine))
 
 
@@ -67,7 +67,7 @@ def _wrapped(angle_rad: float) -> float:
 
 
 @compiled
-def _sine_and_cosine(angle_rad: float) -> tuple[float, float]:
+def sine_and_cosine(angle_rad: float) -> tuple[float, float]:
     """To 1e-9 within a turn and a half of zero, by doubling. The C library's would add 4 KB to the firmware."""
     x = angle_rad * _SHRINK
     square = x * x

@@ -52,7 +52,7 @@ def test_unpacking_and_packing_gives_the_same_bytes(name):
 
 def test_the_shipped_models_keep_to_their_budgets():
     assert {"geo-wdr", "geo-gpr", "gnss-wdr", "leo-wdr"} <= set(shipped_models())
-    for name in shipped_models():
+    for name in (name for name in shipped_models() if not name.startswith("sky")):  # which have their own
         model = load_model(name)
         assert len(model) <= (16 if name.endswith("wdr") else 64) * 1024
         assert not name.endswith("wdr") or model.header["atom_count"] <= 0.1 * model.description["dense_atoms"]
@@ -81,7 +81,8 @@ def test_a_flipped_bit_in_any_byte_is_refused():
     ("fields", "status"),
     [
         ({"magic": 0x04034B50}, LoadStatus.NOT_A_MODEL),
-        ({"version": 2}, LoadStatus.NEWER_VERSION),
+        ({"version": 3}, LoadStatus.NEWER_VERSION),
+        ({"version": 2}, LoadStatus.UNKNOWN_KIND),  # it names no feature set
         ({"kernel": 9}, LoadStatus.UNKNOWN_KIND),
         ({"atom_count": 0xFFFFFFFF}, LoadStatus.BAD_SIZE),
         ({"feature_count": 14}, LoadStatus.BAD_SIZE),

@@ -19,8 +19,9 @@ FULL_CODE_BUDGET_BYTES, FULL_RAM_BUDGET_BYTES = 384 * KIB, 1024 * KIB  # with ev
 LEARNED_BUDGET_INSTRUCTIONS, CYCLE_BUDGET_INSTRUCTIONS = 100_000, 5_000_000
 TRACK_POINTS, DETECTIONS = 40, 16  # of the arenas for four tracks
 
-_FUNCTION = re.compile(r"^[0-9a-f]+ <(.+)>:$", re.MULTILINE)
+_FUNCTION = re.compile(r"^([0-9a-f]+) <(.+)>:$", re.MULTILINE)
 _BRANCH = re.compile(r"\t(?:b|cb)\S*\t.*<([^+>]+)(?:\+0x\w+)?>")
+_CONSTANT = re.compile(r"\t\.word\t0x(\w+)")
 _PUSH = re.compile(r"\t(?:v?push\S*\t|v?stmdb\S*\tsp!, )\{(.*)\}")
 _RESERVE = re.compile(r"\tsub\S*\tsp, (?:sp, )?#(\d+)|\[sp, #-(\d+)\]!")
 _UNBOUNDED = re.compile(r"\tblx\t|\tbx\t(?!lr)|\tsub\S*\tsp, (?:sp, )?[a-z]\w+$", re.MULTILINE)
@@ -52,13 +53,16 @@ def footprint(library: Path, entries: Sequence[str]) -> Footprint:
     _output(COMPILER, *CORTEX_M7_FLAGS, *linking, "-o", image)
     text_bytes, data_bytes = map(int, _output("arm-none-eabi-size", image).splitlines()[1].split()[:2])
     parts = _FUNCTION.split(_output("arm-none-eabi-objdump", "--disassemble", "--no-show-raw-insn", image))
-    bodies = dict(zip(parts[1::2], parts[2::2], strict=True))
+    bodies = dict(zip(parts[2::3], parts[3::3], strict=True))
+    at_address = {int(address, 16) | 1: name for address, name in zip(parts[1::3], parts[2::3], strict=True)}
 
     @functools.cache
     def depth_bytes(name: str) -> int:  # recursion in the image would end in a RecursionError here
-        if found := _UNBOUNDED.search(bodies[name]):
+        # Code made for size calls a function several times through a register, loaded from a constant of its own.
+        loaded = {at_address.get(int(word, 16), name) for word in _CONSTANT.findall(bodies[name])} - {name}
+        if found := _UNBOUNDED.search(bodies[name].replace("\tblx\t", "") if loaded else bodies[name]):
             raise ValueError(f"{name} has no bound on its stack: {found[0].strip()}")
-        callees = set(_BRANCH.findall(bodies[name])) - {name}
+        callees = set(_BRANCH.findall(bodies[name])) - {name} | loaded
         return _frame_bytes(bodies[name]) + max(map(depth_bytes, callees), default=0)
 
     return Footprint(text_bytes + data_bytes, max(map(depth_bytes, entries)), frozenset(bodies))

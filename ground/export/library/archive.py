@@ -10,7 +10,7 @@ import numpy as np
 _LIBM = "a?(sin|cos|tan)h?|atan2|sincos|exp(2|m1)?|log(2|10|1p)?|pow|sqrt|cbrt|hypot"
 _LIBM_ROUNDING = "floor|ceil|trunc|round|rint|nearbyint|fmod|fabs|fmin|fmax|fma|copysign"
 _MEMORY = r"mem(set|cpy|move|cmp)|__aeabi_mem(set|clr|cpy|move)[48]?"
-_ARM_HELPERS = "__aeabi_(u?ldivmod|[df]2u?lz|u?l2[df])"
+_ARM_HELPERS = "__aeabi_(u?ldivmod|lmul|llsl|llsr|lasr|[df]2u?lz|u?l2[df])"
 _GCC_HELPERS = "__(u?div|u?mod|mul|ashl|ashr|lshr)di3|__fix(uns)?[ds]fdi|__float(un)?di[ds]f"
 _PROVIDED = re.compile(f"({_LIBM}|{_LIBM_ROUNDING})f?|{_MEMORY}|{_ARM_HELPERS}|{_GCC_HELPERS}")
 

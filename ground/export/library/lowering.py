@@ -14,6 +14,14 @@ _ROUNDS = 2  # numba's calling convention hides much from the first
 _LOOP = " = add nuw nsw i32 "  # the step of a counter from `short_ranges`
 _DEFINITION = re.compile(r"^(define .*?@\"?([^\"(]+)\"?\(.*\)(?: \w*unnamed_addr)?(?: #\d+)?)(.* \{)$", re.MULTILINE)
 _STACK_RECORD = re.compile(r" = alloca \[(?:[5-9]\d|\d{3,}) x double\]")
+_OFTEN_RUN = tuple(
+    f"onboard.{module}."
+    for module in (
+        *("maths", "tracks", "inference.expansion", "flight.blocks", "estimator.candidates.anchor"),
+        *("estimator.refinement.normal", "estimator.refinement.residuals", "estimator.population.learned"),
+    )
+)
+_SMALL_LOOPS = "onboard.estimator.refinement.unstated.", "onboard.estimator.refinement.jumps."  # hot only with vectors
 _WIDE_TABLE = re.compile(r"^@\.const\.array\.data.*, align (?!1$)", re.MULTILINE)
 
 
@@ -61,10 +69,12 @@ def _attributes(function: llvm.ValueRef, target: Target) -> list[str]:
     code = str(function)
     if _STACK_RECORD.search(code):  # inlined, the records of one stage after another would all lie on the stack at once
         attributes.append("noinline")
-    if function.name.startswith("onboard.") and " reassoc " in code:  # a `compiled_hot_loop` is optimised for speed
+    is_hot = function.name.startswith("onboard.") and " reassoc " in code and not function.name.startswith(_SMALL_LOOPS)
+    if is_hot:  # a `compiled_hot_loop` is optimised for speed
         # If it loops, it stays out of its callers, where the loop would not be unrolled.
         return [*attributes, "noinline"] if _LOOP in code else attributes
-    return [*attributes, "optsize"]
+    # What a solve runs only now and then is made as small as it can be, whatever that costs in instructions.
+    return [*attributes, "optsize", *([] if function.name.startswith(_OFTEN_RUN) else ["minsize"])]
 
 
 def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine, target: Target) -> None:

@@ -25,7 +25,7 @@ from onboard.estimator.thresholds import (
     STILL_POSSIBLE,
     WINDOW_RAD,
 )
-from onboard.estimator.workspace import Workspace, row_at
+from onboard.estimator.workspace import Workspace, row_at, search_of
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import (
     across,
@@ -103,7 +103,7 @@ def scan_ranges(track: Record, work: Workspace) -> None:
     )
     candidates.hopeless_cost = HOPELESS_RATIO * candidates.by_range[0, ROOT_COST] + HOPELESS_COST
     for place in range(MAX_ROOTS):
-        candidates.by_revolution[place, ROOT_COST] = math.inf
+        search_of(work).by_revolution[place, ROOT_COST] = math.inf
     candidates.least_cost = candidates.unlisted_cost = math.inf
     candidates.ridge_scanned = False
     candidates.refined, candidates.rival, candidates.explained = 0, -1, False

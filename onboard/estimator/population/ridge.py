@@ -63,8 +63,8 @@ def begin_walk(track: Record, work: Workspace) -> None:
     walk, posterior, roots = work.walk, work.posterior, work.candidates.by_range
     half_span_s = 0.5 * (track.last_time_s - track.first_time_s)
     clear_posterior(posterior, line_of_sight(work), track.origin_s + work.fit.epoch_s, half_span_s)
-    walk.fit_shares[0], walk.fit_shares[1] = spread_shares(work)
-    walk.fit_shares[2] = (
+    work.evidence.flat_spread = max(spread_shares(work))
+    work.evidence.flat_escape_share = (
         0.5 * dot(velocity_of(work.fit.state), velocity_of(work.fit.state)) / _circular_speed(work.fit) ** 2
     )
     walk.fit_sigmas[0], walk.fit_sigmas[1] = range_sigma_km(work), rate_sigma_km_s(work)

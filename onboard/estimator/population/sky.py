@@ -51,8 +51,6 @@ def weigh_by_population(track: Record, work: Workspace, model: Bytes, corrected:
     clear_shape(evidence.shape)
     measure_shape(track, work)
     evidence.separate_weight, evidence.strange_weight = separate_weight(work), work.posterior.strange
-    shares = work.walk.fit_shares
-    evidence.flat_spread, evidence.flat_escape_share = max(shares[0], shares[1]), shares[2]
     evidence.shape.range_share, evidence.shape.speed_share = range_share, speed_share
     if work.walk.cells >= MOST_CELLS:  # some of the ridge was never reached
         evidence.shape.range_share = math.inf

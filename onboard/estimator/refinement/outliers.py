@@ -9,7 +9,7 @@ from onboard.estimator.refinement.normal import solve_step
 from onboard.estimator.refinement.residuals import evaluate
 from onboard.estimator.refinement.rows import point_of, same_observer
 from onboard.estimator.thresholds import CLEAR_LEAD, RIVAL_COST, WILD
-from onboard.estimator.workspace import Workspace, row_at
+from onboard.estimator.workspace import Workspace, row_at, search_of
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import add_scaled, norm, unit, vector
 
@@ -57,10 +57,10 @@ def blame_one_row(track: Record, work: Workspace, least_blame: float) -> float:
 
     Gives the noise scale to go on with: 1 if that row is clearly the cause, more if larger noise might be, and 0 if
     no row is to blame. If another row could be the cause, the orbit without it is left at
-    `work.candidates.by_revolution[0]`.
+    `search_of(work).without_a_row[0]`.
     """
     misfit, rows, prior_cost = work.fit.misfit, work.fit.fitted_rows, work.fit.cost - work.fit.misfit
-    rival, candidate = work.candidates.by_revolution[0], work.candidates.by_revolution[1]
+    rival, candidate = search_of(work).without_a_row[0], search_of(work).without_a_row[1]
     culprit, least, second = -1, math.inf, math.inf
     for index in range(work.fit.row_count):
         row = row_at(work, index)

@@ -42,7 +42,7 @@ _STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
 _UNKNOWNS_A_UNIT = 2.5  # of slow errors, that cost as much on each row as the row itself
 _LARGEST_PRODUCT = 1e100  # of variances, before it goes into their logarithm
 
-_new_history = stack_record(layout(("ring", "f8", (2 * LINE_WIDTH * (WHITENING_DEPTH + 1),))))  # of the latest lines
+_new_history = stack_record(layout(("ring", "f8", (2 * LINE_WIDTH * WHITENING_DEPTH,))))  # of the latest lines
 
 
 @compiled
@@ -196,11 +196,10 @@ def _weigh(work: Workspace, row: Record, history: Floats, chain_length: int, wid
     if work.noise.correlated:
         for axis in range(2):
             for column in range(width):
-                slot = (axis * LINE_WIDTH + column) * (WHITENING_DEPTH + 1)
-                history[slot + chain_length % (WHITENING_DEPTH + 1)] = lines[axis, column]
-                whitened = 0.0
-                for lag in range(min(chain_length, WHITENING_DEPTH) + 1):
-                    whitened += row.whitening[lag] * history[slot + (chain_length - lag) % (WHITENING_DEPTH + 1)]
+                slot, whitened = (axis * LINE_WIDTH + column) * WHITENING_DEPTH, row.whitening[0] * lines[axis, column]
+                for lag in range(1, min(chain_length, WHITENING_DEPTH) + 1):
+                    whitened += row.whitening[lag] * history[slot + (chain_length - lag) % WHITENING_DEPTH]
+                history[slot + chain_length % WHITENING_DEPTH] = lines[axis, column]
                 lines[axis, column] = whitened if row.trust > 0.0 else 0.0
     elif row.trust != 1.0:
         for axis in range(2):

@@ -3,9 +3,9 @@
 import math
 
 from onboard.compiler.jit import compiled
-from onboard.compiler.memory import Floats, Record, layout, stack_record
+from onboard.compiler.memory import Floats, Record
 from onboard.estimator.candidates.revolutions import seed_across_gap, seed_on_circles
-from onboard.estimator.records import MAX_ROOTS, ROOT_COST
+from onboard.estimator.records import MAX_ROOTS, ROOT_COST, Search
 from onboard.estimator.refinement.choice import (
     believe_little,
     best_and_rival,
@@ -28,13 +28,9 @@ from onboard.estimator.thresholds import (
     SAME_PLACE,
     SWAYED_COST,
 )
-from onboard.estimator.workspace import Workspace
+from onboard.estimator.workspace import Workspace, search_of
 from onboard.maths.linear import copy_six
 from onboard.maths.vectors import norm, position_of, subtract, velocity_of
-
-_new_seeds = stack_record(
-    layout(("first", "f8", (MOST_COUNTS, ROOT_COST + 1)), ("later", "f8", (1, ROOT_COST + 1)), ("start", "f8", (6,)))
-)
 
 
 @compiled
@@ -72,12 +68,12 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
         candidates.explained |= not widens and converged and not is_excessive(cost, 2.0 * fit.row_count)
     if widens and candidates.refined == MAX_ROOTS:
         if candidates.first_window_s > fit.gap_s:
-            seeds = _new_seeds()
-            seed_on_circles(track, work, seeds.first)
-            _fit_counts(track, work, seeds, 1e300, seeds.first[0, ROOT_COST] + HOPELESS_COUNT)
+            seeds = search_of(work)
+            seed_on_circles(track, work, seeds.counts)
+            _fit_counts(track, work, seeds, 1e300, seeds.counts[0, ROOT_COST] + HOPELESS_COUNT)
         for place in range(MAX_ROOTS):
-            copy_six(roots[place], candidates.by_revolution[place])
-            roots[place, ROOT_COST] = candidates.by_revolution[place, ROOT_COST]
+            copy_six(roots[place], search_of(work).by_revolution[place])
+            roots[place, ROOT_COST] = search_of(work).by_revolution[place, ROOT_COST]
         candidates.refined = MAX_ROOTS + 1
 
     best, candidates.rival = best_and_rival(track, work, roots)
@@ -105,7 +101,7 @@ def _is_new(roots: Floats, place: int) -> bool:
 @compiled
 def _follow_counts(track: Record, work: Workspace, converged: bool) -> bool:
     """From a fit to the first window, out to the whole track. Gives whether the last fit converged."""
-    far, seeds = _nearest_outside(track, work), _new_seeds()
+    far, seeds = _nearest_outside(track, work), search_of(work)
     if far < 0:
         _list_root(track, work, converged)
         return converged
@@ -116,8 +112,8 @@ def _follow_counts(track: Record, work: Workspace, converged: bool) -> bool:
             work.fit.window_s = first_window_s
             believe_little(work, seeds.start)
             minimise(track, work, MAX_ITERATIONS)
-        seed_across_gap(track, work, far, seeds.first, floor)
-        hopeless, floor = min(hopeless, seeds.first[0, ROOT_COST] + HOPELESS_COUNT), seeds.first[-1, ROOT_COST]
+        seed_across_gap(track, work, far, seeds.counts, floor)
+        hopeless, floor = min(hopeless, seeds.counts[0, ROOT_COST] + HOPELESS_COUNT), seeds.counts[-1, ROOT_COST]
         converged = _fit_counts(track, work, seeds, _window_to(track, work, far), hopeless)
         if not floor < hopeless:
             break
@@ -125,18 +121,18 @@ def _follow_counts(track: Record, work: Workspace, converged: bool) -> bool:
 
 
 @compiled
-def _fit_counts(track: Record, work: Workspace, seeds: Record, window_s: float, hopeless: float) -> bool:
-    """Fit each of `seeds.first` in this window, widen it to the whole track, and list the result.
+def _fit_counts(track: Record, work: Workspace, seeds: Search, window_s: float, hopeless: float) -> bool:
+    """Fit each of `seeds.counts` in this window, widen it to the whole track, and list the result.
 
     Two passes fix the period so well that any further gap has one count.
     """
     fit, candidates, converged = work.fit, work.candidates, False
     for seed in range(MOST_COUNTS):
-        cost = seeds.first[seed, ROOT_COST]
+        cost = seeds.counts[seed, ROOT_COST]
         if cost == math.inf or (candidates.explained and cost > hopeless):
             break
         fit.window_s = window_s
-        copy_six(seeds.later[0], seeds.first[seed])
+        copy_six(seeds.later[0], seeds.counts[seed])
         for _ in range(MOST_WIDENINGS):
             believe_little(work, seeds.later[0])
             converged = minimise_below(track, work, COUNT_ITERATIONS, candidates.least_cost + CEILING_COST)
@@ -153,7 +149,7 @@ def _fit_counts(track: Record, work: Workspace, seeds: Record, window_s: float, 
 @compiled
 def _list_root(track: Record, work: Workspace, converged: bool) -> None:
     """Keep a fit to the whole track among the best few, unless it is one of them already."""
-    candidates, roots, cost = work.candidates, work.candidates.by_revolution, handicapped(work, converged)
+    candidates, roots, cost = work.candidates, search_of(work).by_revolution, handicapped(work, converged)
     if not cost < math.inf or (not converged and work.budget.spent >= work.budget.limit):
         return
     candidates.explained |= converged and not is_excessive(cost, 2.0 * work.fit.row_count)

@@ -36,6 +36,7 @@ from onboard.estimator.thresholds import (
 )
 from onboard.estimator.workspace import Workspace, row_at
 from onboard.maths.linear import copy_six
+from onboard.maths.secular import sine_and_cosine
 
 _LEAST_GAIN = 1.001  # so that a gain above 1 always means that something was found
 _WAVES = 24
@@ -79,9 +80,9 @@ def may_hide_slow_errors(track: Record, work: Workspace) -> bool:
 def _has_long_waves(work: Workspace) -> bool:
     """Whether the first 4, 7, 12 or 24 terms of the residuals' cosine series hold more than white noise would."""
     series, rows = _new_series(), work.fit.row_count
-    turn, earlier = 2.0, 2.0 * math.cos(math.pi / rows)
-    first_turn = earlier
-    for term in range(_WAVES):
+    turn, earlier = 2.0, 2.0 * sine_and_cosine(math.pi / rows)[1]
+    first_turn, waves = earlier, min(_WAVES, rows)
+    for term in range(waves):
         series.turn[term], turn, earlier = turn, first_turn * turn - earlier, turn
         for axis in range(2):
             series.last[axis, term] = series.before[axis, term] = 0.0
@@ -89,17 +90,17 @@ def _has_long_waves(work: Workspace) -> bool:
         row = row_at(work, index)
         for axis in range(2):
             value = float(row.residual[axis] * row.trust)
-            for term in range(_WAVES):
+            for term in range(waves):
                 latest = value + series.turn[term] * series.last[axis, term] - series.before[axis, term]
                 series.last[axis, term], series.before[axis, term] = latest, series.last[axis, term]
     power = 0.0
-    for term in range(min(_WAVES, rows)):
+    for term in range(waves):
         terms = term + 1
         for axis in range(2):
             difference = series.last[axis, term] - series.before[axis, term]
             power += difference**2 * (2.0 + series.turn[term]) * min(terms, 2) / (4.0 * rows)
         freedom = 2.0 * terms - 5.0  # the fit has taken about five
-        if terms in (4, 7, 12, min(_WAVES, rows)) and power > freedom + WAVE_SIGMAS * math.sqrt(2.0 * freedom):
+        if terms in (4, 7, 12, waves) and power > freedom + WAVE_SIGMAS * math.sqrt(2.0 * freedom):
             return True
     return False
 

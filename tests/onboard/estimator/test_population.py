@@ -66,7 +66,7 @@ def test_merging_keeps_the_moments_and_a_light_mode_far_away():
     kept, means, covariances = (
         posterior["weights"] / posterior["weights"].sum(),
         posterior["states"],
-        np.zeros((8, 6, 6)),
+        np.zeros((6, 6, 6)),
     )
     for index, covariance in enumerate(covariances):
         unpack_covariance(posterior, index, covariance)
@@ -102,7 +102,7 @@ def test_the_mixture_stands_behind_the_answer_and_cannot_be_joined(plain, sky):
     samples = plain.samples(truth, plain.watcher, SHORT_S, 5.0)
     mixture, orbit = fit_mixture(samples, model=sky), solved(samples, sky)
     assert (mixture.status, mixture.epoch_s) == (orbit.status, orbit.epoch_s)
-    assert 1 < len(mixture) <= 8 and mixture.weights.sum() == pytest.approx(1)
+    assert 1 < len(mixture) <= 6 and mixture.weights.sum() == pytest.approx(1)
     assert plain.chi_square(orbit, mixture.mean) < 1
     assert fit_mixture(samples, model=sky, max_mixands=1).mean == pytest.approx(mixture.mean)
     with pytest.raises(ValueError, match="cannot be joined"):

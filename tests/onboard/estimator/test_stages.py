@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from onboard import ARCSEC, load_model
+from onboard.compiler.memory import layout_of
 from onboard.estimator.candidates.anchor import find_anchor
 from onboard.estimator.candidates.scan import scan_ranges
 from onboard.estimator.evidence.rivals import distance_to
 from onboard.estimator.evidence.scatter import measure_scatter
 from onboard.estimator.evidence.shape import clear_shape, measure_shape
+from onboard.estimator.records import Posterior, Search
 from onboard.estimator.refinement.least_squares import minimise
 from onboard.estimator.refinement.normal import find_covariance
 from onboard.estimator.refinement.residuals import evaluate
@@ -75,3 +77,7 @@ def test_the_shape_gives_the_range_s_share_and_what_kind_of_orbit_it_is(plain, s
     assert shape["escape_share"] == pytest.approx(speed**2 / 2, rel=1e-3)
     assert shape["admissible"] == admissible
     assert distance_to(fit, fit["state"] + 4 * fit["weak"][0]) == pytest.approx(16.0, rel=1e-3)
+
+
+def test_the_search_lies_clear_of_the_posterior_s_count():
+    assert layout_of(Search).itemsize <= layout_of(Posterior).fields["count"][1]

@@ -35,7 +35,7 @@ def test_the_export_fails_on_numba_s_runtime_or_an_exception_and_keeps_the_old_f
     monkeypatch, tmp_path, body, named
 ):
     bitcode = stand_in(body, "declare ptr @malloc(i32)\ndeclare void @NRT_decref()")
-    monkeypatch.setattr(build, "object_file", lambda target: lower(bitcode, TARGETS[target]))
+    monkeypatch.setattr(build, "object_file", lambda target, sky: lower(bitcode, TARGETS[target], sky))
     (tmp_path / "libshortarc.a").write_text("older")
     with pytest.raises(RuntimeError, match=named):
         write_library(tmp_path, "cortex-m7")
