@@ -70,6 +70,8 @@ def command(
     console.note(
         f"tracks: {len(links.track_names):,}; linked groups: {linked:,}; alone: {len(links.groups) - linked:,}"
     )
+    for note in links.notes:
+        console.note(f"note: {note}")
     for doubt in doubts(links.orbits):
         console.note(doubt)
     if not links.orbits.solved.any():

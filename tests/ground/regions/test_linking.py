@@ -3,12 +3,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ground.regions import linking
+from ground.evaluation.stressing.geometries import SHORT_DAYS
+from ground.evaluation.stressing.trials import Draw
+from ground.evaluation.stressing.watching import draw_states, epoch_s
+from ground.measurements import read_observations
+from ground.regions import grouping, joint_fits, linking
 from ground.regions.grouping import group_mixtures
+from ground.regions.joint_fits import log_ratio_of_fit
 from ground.regions.linking import write_arcs
-from ground.simulation import load_scenario
+from ground.simulation import load_scenario, propagate
+from ground.simulation.scenario import Range
+from ground.solving import SolveOptions, solve
+from ground.timescales import DAY_S
 from onboard import Status
 from onboard.mixture import fit_mixture
+from tools.linked_nights import CASES, nights, tally
 from tools.nights import GEO, revisits
 
 RADII = "--periapsis-min", 36_900, "--apoapsis-max", 48_400
@@ -95,3 +104,74 @@ def test_two_real_passes_of_a_low_orbit_are_linked(shortarc, tmp_path, reference
     [record] = shortarc("link", tmp_path / "passes.txt", "--stations", stations, "--json").records
     assert record["tracks"] == ["23908", "99999"]
     assert record["elements"]["inclination_deg"] == pytest.approx(63.326, abs=0.05)
+
+
+def linked(arcs, folder, options=None, **limits):
+    write_arcs(arcs, [f"host{number}" for number in range(10)], folder / "tracks.csv")
+    return linking.link_tracks(read_observations(folder / "tracks.csv"), options, **limits)
+
+
+def test_a_group_has_the_orbit_of_its_joint_fit(shortarc, tmp_path, pair):
+    [joint] = shortarc("link", saved(pair, tmp_path), "--bias", 3, "--json", "-o", tmp_path / "linked.csv").records
+    [fit] = shortarc("solve", tmp_path / "linked.csv", "--bias", 3, "--json", "--epoch", joint["epoch"]).records
+    miss = np.subtract(fit["state"], joint["state"])
+    assert joint["status"] == fit["status"] == "ok"
+    assert miss @ np.linalg.solve(fit["covariance"], miss) < 0.01
+    # `solve` reads observers' positions that are smoothed already, and so allows for less noise in them.
+    assert joint["position_sigma_km"] == pytest.approx(fit["position_sigma_km"], rel=0.1)
+
+
+def test_the_fit_and_the_mixtures_agree_on_the_evidence(tmp_path, pair):
+    radii = SolveOptions(periapsis_min_km=GEO.periapsis_min_km, apoapsis_max_km=GEO.apoapsis_max_km)
+    [group] = linked(pair.arcs, tmp_path, radii).groups
+    parts = [fit_mixture(pair.arcs[index], GEO) for index in range(2)]
+    assert log_ratio_of_fit(group.mixture, parts) == pytest.approx(group.log_likelihood_ratio, abs=2.0)
+
+
+@pytest.mark.parametrize("status", [Status.POOR_FIT, Status.AMBIGUOUS, Status.MANOEUVRE])
+def test_the_joint_fit_has_the_last_word(tmp_path, pair, monkeypatch, status):
+    def doubting(observations, options):
+        orbits = solve(observations, options)
+        orbits.solutions["status"] = status
+        return orbits
+
+    monkeypatch.setattr(joint_fits, "solve", doubting)
+    found = [(len(group.tracks), group.status) for group in linked(pair.arcs, tmp_path).groups]
+    assert found == ([(1, Status.OK)] * 2 if status == Status.POOR_FIT else [(2, status)])
+
+
+@pytest.mark.parametrize(("observers", "status"), [(8, Status.OK), (9, Status.AMBIGUOUS)])
+def test_a_group_with_more_observers_than_a_fit_takes_is_doubted(tmp_path, observers, status):
+    arcs = revisits(load_scenario("geo"), 1, seed=13, passes=9).arcs
+    arcs.samples["observer"] = np.repeat(np.arange(9) % observers, 13)
+    links = linked(arcs, tmp_path)
+    assert [(len(group.tracks), group.status) for group in links.groups] == [(9, status)]
+    assert any("8 observers at most" in note for note in links.notes) == (observers > 8)
+
+
+def test_a_note_names_the_gap_that_would_compare_every_track(shortarc, tmp_path, pair):
+    note = "tracks lie up to 1.6 h apart, and those over 1 h were not compared. Give --max-gap 2 to compare them all"
+    assert f"note: {note}\n" in shortarc("link", saved(pair, tmp_path), "--max-gap", 1).err
+    assert linked(pair.arcs, tmp_path, max_gap_h=1).notes == [note]
+    assert linked(pair.arcs, tmp_path, max_gap_h=2).notes == []
+
+
+@pytest.fixture(scope="module")
+def three_nights():
+    """Four low objects, with four sightings from the ground on each night, under the simulator's full forces."""
+    draw = Draw(load_scenario("sky"), 4, seed=13)
+    states = draw_states("low", 12, draw.rng("low"))
+    draw.shared["low", SHORT_DAYS] = propagate(states, epoch_s(), SHORT_DAYS * DAY_S, fine_forces=True)
+    return nights(replace(CASES["low, ground, 3 nights"], gaps_days=(Range(0.8, 1.2),) * 2), draw)
+
+
+def test_three_nights_of_low_objects_end_in_their_orbits(tmp_path, three_nights):
+    counts = tally(three_nights, tmp_path)
+    assert counts["`ok` yet wrong"] == counts["`ok` yet mixed"] == 0
+    assert counts["whole and `ok`"] >= counts["objects"] / 2
+
+
+def test_a_group_is_doubted_if_possible_partners_were_not_fitted(tmp_path, three_nights, monkeypatch):
+    monkeypatch.setattr(grouping, "MOST_FITTED_PAIRS", 2)
+    links = linked(three_nights.select(np.arange(3)).arcs, tmp_path, max_gap_h=72)
+    assert [(len(group.tracks), group.status) for group in links.groups] == [(3, Status.AMBIGUOUS)]
