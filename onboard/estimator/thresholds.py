@@ -60,7 +60,7 @@ STRAY_ACROSS = 0.06  # J4 and J2 squared turn a low orbit's node by 0.5 km a day
 STRAY_ACROSS_TIDES = 0.25  # the Moon tilts the belt by 2 km a day, as a wrong pole does a low orbit
 FIRST_TRUE_DATE_S = 1e8  # an earlier time may count from another origin than 2000, and then gives no pole
 STRAY_ALONG = 3.0  # from the swing of the semi-major axis
-ECCENTRIC_FORCES = 2.0  # times the eccentricity: what it adds to the allowance for forces over revolutions
+ECCENTRIC_FORCES = 3.0  # times the eccentricity: what it adds to the allowance for forces over revolutions
 DRAG_KM_S2, DRAG_HEIGHT_KM, DRAG_SCALE_KM = 2e-9, 400.0, 80.0  # on 0.02 m²/kg, at middling solar activity
 
 # ---- Refinement: choosing among fits ----
@@ -73,6 +73,7 @@ FASTEST_ESCAPE = 5.0  # squared, in circular speeds: departing probes and passin
 ADMISSIBLE_PROBES, ADMISSIBLE_PROBE_SIGMAS = 4, 0.7  # each way along each weak direction, so out to 2.8σ
 SWAYED_COST = 0.6  # a row: outliers that are still in can favour the wrong orbit by this much
 FARTHER_GAIN = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
+SLIGHT_BLUR_COST = 4.0  # the most that nearness costs an orbit whose angles the observer's position blurs by under 1′
 SAME_PLACE = 1e-3  # of the radius: fits to one pass that are this near lie on one ridge
 DISTINCT_ROOTS = 0.01  # of the state: roots nearer than this are one
 

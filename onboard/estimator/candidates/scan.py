@@ -12,6 +12,7 @@ from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.estimator.records import MAX_ROOTS, ROOT_COST, SCAN_ROOTS
 from onboard.estimator.refinement.rows import point_of
 from onboard.estimator.thresholds import (
+    BESIDE,
     BROAD_VALLEY,
     FARTHEST_KM,
     FLAT_DIP,
@@ -50,6 +51,7 @@ _CENTRE_CANDIDATES = 16
 _SCAN = layout(
     ("time_s", "f8", (_PICKS,)),
     ("weight", "f8", (_PICKS,)),
+    ("blur_km2", "f8", (_PICKS,)),  # the squared range at which the observer's position is as noisy as the angle
     ("direction", "f8", (_PICKS, 3)),
     ("observer_km", "f8", (_PICKS, 3)),
     ("centre_direction", "f8", (3,)),
@@ -227,6 +229,7 @@ def _pick_samples(track: Record, work: Workspace, scan: Record, centre: int) -> 
         if _can_pick(track, work, index):
             if seen * (picks - 1) >= scan.count * (inside - 1):
                 scan.time_s[scan.count], scan.weight[scan.count] = point.time_s - work.fit.epoch_s, point.weight
+                scan.blur_km2[scan.count] = track.embedding.position_variance_km2 * point.weight / point.count
                 store(scan.direction[scan.count], unit(vector(point.direction)))
                 store(scan.observer_km[scan.count], vector(point.observer_km))
                 scan.count += 1
@@ -270,6 +273,7 @@ def _fit_at_range(scan: Record, work: Workspace, range_km: float) -> float:
     velocity = scale(adjugate, 1.0 / dot(x, cross(y, z)))
     store_state(work.fit.trial, position, velocity)
 
+    clear_km2 = max(range_km, BESIDE * work.settings.position_sigma_km) ** 2  # no nearer, or any orbit would fit
     excess = dot(velocity, velocity) / circular_squared - 1.0  # 1 at escape
     cost = 4.0 * excess**2 if excess < 4.0 else 64.0 + math.log(excess / 4.0)
     for pick in range(scan.count):
@@ -277,5 +281,6 @@ def _fit_at_range(scan: Record, work: Workspace, range_km: float) -> float:
         sight = subtract(add_scaled(scale(position, f), velocity, g), vector(scan.observer_km[pick]))
         u = vector(scan.direction[pick])
         miss = across(sight, u)
-        cost += scan.weight[pick] * (dot(miss, miss) / dot(sight, sight) if dot(sight, u) > 0.0 else 1.0)
+        weight = scan.weight[pick] / (1.0 + scan.blur_km2[pick] / clear_km2)
+        cost += weight * (dot(miss, miss) / dot(sight, sight) if dot(sight, u) > 0.0 else 1.0)
     return cost if cost < math.inf else math.inf

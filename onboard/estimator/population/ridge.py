@@ -43,6 +43,7 @@ from onboard.estimator.thresholds import (
     RATE_WINDOW,
     RATE_WINDOW_TRAVEL,
     RIDGE_COST,
+    RIVAL_COST,
     STATE_WINDOW,
     SURELY_LINEAR,
     WINDOW_GROWTH,
@@ -50,7 +51,7 @@ from onboard.estimator.thresholds import (
 )
 from onboard.estimator.workspace import Workspace
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import across, dot, norm, position_of, vector, velocity_of
+from onboard.maths.vectors import across, dot, norm, position_of, subtract, vector, velocity_of
 
 _LOG_WINDOW_SHARE = math.log(WINDOW_SPACING / math.sqrt(2.0 * math.pi))  # which makes the windows sum to one
 _OUT, _IN, _AT_ROOT = 1, -1, 0
@@ -70,12 +71,17 @@ def begin_walk(track: Record, work: Workspace) -> None:
     walk.fit_sigmas[0], walk.fit_sigmas[1] = range_sigma_km(work), rate_sigma_km_s(work)
     walk.root = walk.cells = walk.units = walk.rates_left = walk.next_kernel = 0
     walk.heading, walk.least_cost = _AT_ROOT, math.inf
+    # How much the observer's position blurs the angles is no measure of range, as it is seldom stated that well. The
+    # blur is held at that of the nearest orbit that fits.
+    work.noise.blur_range_km, rival_cost = range_of(work), roots[work.candidates.best, ROOT_COST] + RIVAL_COST
+    for place in range(MAX_ROOTS):
+        if roots[place, ROOT_COST] < rival_cost:
+            range_km = norm(subtract(position_of(roots[place]), vector(work.fit.observer_km)))
+            work.noise.blur_range_km = min(work.noise.blur_range_km, range_km)
     for row in range(ROOT_COST + 1):  # the fit goes first, in place of the root that it came from
         roots[work.candidates.best, row] = roots[0, row]
     copy_six(roots[0], work.fit.state)
     roots[0, ROOT_COST] = 0.0
-    # How much the observer's position blurs the angles is no measure of range: it is seldom stated that well.
-    work.noise.blur_range_km = range_of(work)
     forget_beliefs(work)
 
 

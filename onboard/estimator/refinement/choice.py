@@ -20,6 +20,7 @@ from onboard.estimator.thresholds import (
     FASTEST_ESCAPE,
     INADMISSIBLE_COST,
     RIVAL_COST,
+    SLIGHT_BLUR_COST,
     SWAYED_COST,
 )
 from onboard.estimator.workspace import Workspace
@@ -86,7 +87,11 @@ def _price_of_nearness(work: Workspace) -> float:
     nearest would excuse any outlier."""
     nearness = BESIDE * work.settings.position_sigma_km / range_of(work)
     with_offsets = nearness + BESIDE * position_bias_km(work) / range_of(work)
-    return 8.0 * math.log(max(10.0 * with_offsets, 1.0)) + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
+    # Where the blur is slight, the price must leave a true near orbit among the rivals.
+    rarity = min(
+        8.0 * math.log(max(10.0 * with_offsets, 1.0)), SLIGHT_BLUR_COST + 16.0 * math.log(max(with_offsets, 1.0))
+    )
+    return rarity + 4.0 * work.fit.fitted_rows * math.log(max(nearness, 1.0))
 
 
 @compiled

@@ -97,6 +97,14 @@ def test_the_data_win_for_an_object_unlike_the_catalogue(plain, sky, radius_km, 
     assert plain.chi_square(orbit, truth) < 2
 
 
+@pytest.mark.parametrize("offset_km", [-250, -80, 80, 250])
+def test_a_satellite_drifting_along_the_belt_is_not_put_on_station(plain, sky, offset_km):
+    truth = plain.orbit(42164 + offset_km, 0.03, 25)
+    orbit = solved(plain.samples(truth, plain.watcher, 2 * SHORT_S, 5.0), sky)
+    assert orbit.status == Status.OK
+    assert plain.chi_square(orbit, truth) < 60
+
+
 def test_the_mixture_stands_behind_the_answer_and_cannot_be_joined(plain, sky):
     truth = plain.orbit(7230, 98.8, 168, node_deg=186)
     samples = plain.samples(truth, plain.watcher, SHORT_S, 5.0)
