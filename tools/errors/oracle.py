@@ -19,14 +19,19 @@ from tools.errors.tracks import Tracks
 FALSE_ALARMS = 0.01
 
 _STEPS = np.repeat([1e-2, 1e-5], 3)  # km and km/s
-_NULL_DRAWS = 2000
+_NULL_DRAWS = 1000
 _EVENT_TIMES = 24
+_MOST_SAMPLES = 125
 
 
 @dataclass(frozen=True)
 class Linear:
-    """One track. Its 2n lines are east and north of each sample in turn, in units of the stated noise."""
+    """One track. Its 2n lines are east and north of each sample in turn, in units of the stated noise.
 
+    In a long track, each stands for the mean of a few neighbours.
+    """
+
+    every_sample: NDArray[np.void]
     samples: NDArray[np.void]
     sigmas_rad: Floats  # (2n,)
     design: Floats  # (2n, 6)
@@ -36,7 +41,7 @@ class Linear:
 
     @property
     def elapsed_s(self) -> Floats:
-        return self.samples["time_s"] - self.samples["time_s"][0]
+        return self.samples["time_s"] - self.every_sample["time_s"][0]
 
     def unabsorbed(self, columns: Floats) -> Floats:
         basis = linalg.orth(self.design / np.linalg.norm(self.design, axis=0), rcond=1e-14)
@@ -98,14 +103,14 @@ def a_step(track: Linear) -> bool:
     """In the positions themselves, about the orbit that fits them best. Exact positions show any step."""
     if track.position_sigma_km == 0.0:
         return True
-    samples = track.samples[track.samples["observer"] == track.samples["observer"][0]]
+    samples = track.every_sample[track.every_sample["observer"] == track.every_sample["observer"][0]]
     times_s, positions_km, count = samples["time_s"], samples["observer_km"], len(samples)
     state = np.r_[positions_km[0], (positions_km[1] - positions_km[0]) / (times_s[1] - times_s[0])]
     for _ in range(4):
         path, transitions = _follow(state, times_s)
         design, residuals = transitions[:, :3].reshape(-1, 6), (positions_km - path[:, :3]).ravel()
         state = state + np.linalg.lstsq(design, residuals)[0]
-    own = Linear(samples, np.ones(0), design, transitions, residuals / track.position_sigma_km, 0.0)
+    own = Linear(samples, samples, np.ones(0), design, transitions, residuals / track.position_sigma_km, 0.0)
     return own.shows_any([np.kron((np.arange(count) >= row)[:, None], np.eye(3)) for row in range(1, count)])
 
 
@@ -137,7 +142,25 @@ def _linearised(tracks: Tracks, indices: NDArray[np.intp]) -> Iterator[Linear]:
         sights = unit(np.array([line_of_sight(copy, observer_km) for copy in copies]))
         angles = np.einsum("nai,cni->cna", sky_axes(sights[0]), sights).reshape(7, -1) / sigmas_rad
         transitions = np.moveaxis(copies[1:] - copies[0], 0, -1) / _STEPS
-        yield Linear(samples, sigmas_rad, (angles[1:] - angles[0]).T / _STEPS, transitions, residuals, noise_km)
+        middles, means = _bins(samples)
+        lines = np.kron(means, np.eye(2))
+        design, binned_sigmas_rad = lines @ (angles[1:] - angles[0]).T / _STEPS, 1 / (lines @ (1 / sigmas_rad))
+        yield Linear(
+            samples, samples[middles], binned_sigmas_rad, design, transitions[middles], lines @ residuals, noise_km
+        )
+
+
+def _bins(samples: NDArray[np.void]) -> tuple[list[int], Floats]:
+    """Each bin's middle sample, and the matrix that sums the samples into bins with unit variance."""
+    size, bins = -(-len(samples) // _MOST_SAMPLES), []
+    for observer in np.unique(samples["observer"]):
+        rows = np.flatnonzero(samples["observer"] == observer)
+        bins += np.array_split(rows, -(-len(rows) // size))
+    bins.sort(key=lambda rows: rows[0])
+    means = np.zeros((len(bins), len(samples)))
+    for index, rows in enumerate(bins):
+        means[index, rows] = 1 / np.sqrt(len(rows))
+    return [rows[len(rows) // 2] for rows in bins], means
 
 
 def _smoothed(samples: NDArray[np.void]) -> Floats:
