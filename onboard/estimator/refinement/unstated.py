@@ -14,8 +14,8 @@ from onboard.estimator.refinement.residuals import evaluate
 from onboard.estimator.refinement.rows import point_of, same_observer
 from onboard.estimator.thresholds import (
     BURN_KM_S,
+    BURN_LENIENCE,
     BURN_TIMES,
-    BURN_TIMES_COST,
     DRIFT_REACH,
     EVALUATIONS_KEPT,
     KINDS_APART,
@@ -124,8 +124,8 @@ def find_slow_errors(track: Record, work: Workspace, sensor_may_be_at_fault: boo
     score, wander_rad, wander_time_s = _best_wander(track, work, plain_score, weight / track.observer_count)
     wander_gain, burn_gain, found.wander_rad = plain_score - score - WANDER_COST, -math.inf, 0.0
     if can_show_burn(track, work):
-        suspect_misfit = plain_misfit - suspect_limit(3.0 * track.observer_count)
-        burn_gain = suspect_misfit - _best_burn(track, work, suspect_misfit) - BURN_TIMES_COST
+        suspect_misfit = plain_misfit - suspect_limit(3.0 * track.observer_count) + BURN_LENIENCE
+        burn_gain = suspect_misfit - _best_burn(track, work, suspect_misfit)
 
     least_gain = max(max(drift_gain, wander_gain, burn_gain) - KINDS_APART, 0.0)
     if burn_gain > least_gain:
