@@ -92,7 +92,7 @@ def _fit_patch(track: Record, work: Record, space: Record, x: float, y: float) -
             root_determinant = 1.0
             for element in range(6):
                 root_determinant *= work.fit.factor[element, element]
-            return -0.5 * (work.fit.gram[RESIDUAL, RESIDUAL] - fall) - math.log(root_determinant)
+            return -0.5 * (work.fit.gram[RESIDUAL, RESIDUAL] - fall + work.fit.log_spread) - math.log(root_determinant)
     return _NOTHING
 
 

@@ -1,4 +1,4 @@
-"""Rewrites the tables of docs/errors.md, in about five minutes: python -m tools.errors"""
+"""Rewrites the tables of docs/errors.md, in about ten minutes: python -m tools.errors"""
 
 from collections.abc import Iterator
 from pathlib import Path

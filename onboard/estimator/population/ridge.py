@@ -234,7 +234,7 @@ def _settle(
             fit.state[element] += fit.step[element] - (0.0 if is_last else sigmas * fit.weak[0, element])
             root_determinant *= fit.factor[element, element]
         walk.bend, walk.cost = bend if turn == 0 else walk.bend, cost
-        log_mass = -0.5 * cost - math.log(root_determinant)
+        log_mass = -0.5 * (cost + fit.log_spread) - math.log(root_determinant)
         if is_last:
             break
     walk.least_cost = min(walk.least_cost, walk.cost)

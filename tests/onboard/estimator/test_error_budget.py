@@ -73,3 +73,9 @@ def test_a_declared_error_leaves_honest_regions(kind, model, stage):
 def test_a_budget_that_means_nothing_is_refused(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         Settings(**bad)
+
+
+def test_a_bias_in_position_does_not_draw_a_sky_model_to_short_ranges():
+    tracks = clean("sky", 60)
+    plain, told = tracks.solved("sky-wdr"), tracks.solved("sky-wdr", position_bias_km=0.5)
+    assert np.sum(plain.ok & ~told.ok) <= 3
