@@ -37,7 +37,7 @@ from onboard.maths.linear import copy_six
 from onboard.records import Stage, Status, Unstated
 from onboard.tracks.embedding import RANGE_SQUARED
 
-MAX_EVALUATIONS = 600_000  # of the residuals, or their worth in other work: more than any solve has needed
+MAX_EVALUATIONS = 2_000_000  # of the residuals, or their worth in other work: some seconds on a desktop
 
 
 @compiled

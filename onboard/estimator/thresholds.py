@@ -54,6 +54,7 @@ NEIGHBOUR_RATIO = 8.0  # a step between rows this many times the one on the othe
 # ---- Refinement: the object's stray between passes, in steady pulls over the squared mean motion ----
 
 PASS_GAP_S = 600.0  # with no samples, after which a new pass starts
+DEEPEST_DIVE = 0.9  # of the Earth's radius: a fit may pass below the surface on its way, but not further
 STRAY_SWING = 3.0  # the part that comes and goes: 250 m in low orbit and 2.4 km in the belt
 STRAY_UP = 0.07  # for each radian of the orbit: J3 turns a low orbit's eccentricity by 0.5 km a day
 STRAY_ACROSS = 0.06  # J4 and J2 squared turn a low orbit's node by 0.5 km a day

@@ -21,6 +21,7 @@ from onboard.estimator.refinement.slow_errors import (
     stray_cost,
     write_columns,
 )
+from onboard.estimator.refinement.stray import dives_within
 from onboard.estimator.thresholds import BESIDE, PASS_GAP_S
 from onboard.estimator.workspace import WHITENING_DEPTH, Workspace, row_at
 from onboard.maths.dynamics import (
@@ -37,7 +38,7 @@ from onboard.maths.dynamics import (
 from onboard.maths.vectors import across, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 
 # An orbit that dives or races takes many steps to follow, which count as further evaluations. The most is more than a
-# track of minutes comes to, and keeps a gap of days from using up the search.
+# track of minutes comes to. Across a gap they all count, which bounds the time of a search.
 _STEPS_AN_EVALUATION, _MOST_FOR_STEPS = 10, 9
 _UNKNOWNS_A_UNIT = 2.5  # of slow errors, that cost as much on each row as the row itself
 _LARGEST_PRODUCT = 1e100  # of variances, before it goes into their logarithm
@@ -59,6 +60,8 @@ def evaluate(track: Record, work: Workspace, state: Floats) -> float:
     start_trajectory(work.fit.trajectory, state, work.fit.epoch_s, FIT_STEP_RAD)
     if work.fit.window_s > work.fit.gap_s:  # within a pass, the pole's turn since 2000 does not show
         work.fit.trajectory.tilt_rad = pole_tilt_rad(track.origin_s)
+        if dives_within(state, min(work.fit.window_s, track.last_time_s - track.first_time_s)):
+            return math.inf
     history, slow, chain_start, chain_length, spread = _new_history().ring, new_filter(), 0, 0, 1.0
     pass_start, in_pass, straying, work.fit.strays, work.fit.stray_cost = 0, False, False, 0, 0.0
     open_filter(work, slow)
@@ -107,7 +110,8 @@ def slow_evaluations(work: Workspace, unknowns: int) -> int:
 
 @compiled
 def _count_steps(work: Workspace) -> None:
-    work.budget.spent += min(steps_taken(work.fit.trajectory) // _STEPS_AN_EVALUATION, _MOST_FOR_STEPS)
+    worth = steps_taken(work.fit.trajectory) // _STEPS_AN_EVALUATION
+    work.budget.spent += worth if work.fit.window_s > work.fit.gap_s else min(worth, _MOST_FOR_STEPS)
 
 
 @compiled_hot_loop

@@ -12,6 +12,7 @@ from onboard.compiler.memory import Floats, Record
 from onboard.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from onboard.estimator.refinement.rows import gap_after_s, point_of
 from onboard.estimator.thresholds import (
+    DEEPEST_DIVE,
     DRAG_HEIGHT_KM,
     DRAG_KM_S2,
     DRAG_SCALE_KM,
@@ -26,8 +27,9 @@ from onboard.estimator.thresholds import (
 from onboard.estimator.transport import missing_pulls_km_s2
 from onboard.estimator.workspace import Workspace
 from onboard.maths.dynamics import STATE, position_at, velocity_at
-from onboard.maths.elements import apsides_km
-from onboard.maths.vectors import Vector, add_scaled, cross, norm, scale, store, unit, vector
+from onboard.maths.elements import apsides_km, inverse_axis
+from onboard.maths.secular import mean_motion
+from onboard.maths.vectors import Vector, add_scaled, cross, norm, position_of, scale, store, unit, vector, velocity_of
 
 STRAY_COUNT = 6
 
@@ -51,6 +53,14 @@ def end_of_pass(track: Record, work: Workspace, index: int, way: int, reach_s: f
             break
         end += way
     return end
+
+
+@compiled
+def dives_within(state: Floats, span_s: float) -> bool:
+    """Whether an orbit goes deep into the Earth in this time. It joins no passes, and is very slow to follow."""
+    position, velocity = position_of(state), velocity_of(state)
+    goes_round = mean_motion(inverse_axis(position, velocity)) * span_s > 2.0 * math.pi
+    return goes_round and apsides_km(position, velocity)[0] < DEEPEST_DIVE * EARTH_RADIUS_KM
 
 
 @compiled
