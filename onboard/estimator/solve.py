@@ -122,11 +122,12 @@ def _from_anchor(track: Record, work: Workspace, model: Bytes, solution: Record)
         if verdict(evidence) != Status.OK or misses_smoothly(evidence.scatter):
             evidence.converged, evidence.ran_out = False, budget.spent >= budget.limit
             return evidence.ran_out
-        keep_plain_fit(work)
         doubt = unvouched_by_rows(work) / min(work.noise.scale[0], work.noise.scale[1]) ** 2
     if doubt > 1.0:
         cover_noise(work, doubt)
         solution.unstated |= Unstated.FEW_SAMPLES.value
+    if solution.stage == Stage.REFINED.value:  # after `cover_noise`, which needs the covariance of the fit itself
+        keep_plain_fit(work)
 
     find_features(work)
     evidence.foreignness = foreignness(work.prior)

@@ -17,6 +17,7 @@ from onboard.estimator.refinement.least_squares import minimise, minimise_below
 from onboard.estimator.refinement.noise import is_excessive
 from onboard.estimator.refinement.rows import point_of
 from onboard.estimator.thresholds import (
+    BESIDE,
     CEILING_COST,
     COUNT_ITERATIONS,
     COUNT_ROUNDS,
@@ -30,7 +31,7 @@ from onboard.estimator.thresholds import (
 )
 from onboard.estimator.workspace import Workspace, search_of
 from onboard.maths.linear import copy_six
-from onboard.maths.vectors import norm, position_of, subtract, velocity_of
+from onboard.maths.vectors import norm, position_of, subtract, vector, velocity_of
 
 
 @compiled
@@ -41,10 +42,13 @@ def fit_from_seeds(track: Record, work: Workspace) -> bool:
     """
     fit, candidates, roots = work.fit, work.candidates, work.candidates.by_range
     converged, last_fitted, fit.window_s = False, -1, candidates.first_window_s
+    beside_km = BESIDE * work.settings.position_sigma_km
     widens = _nearest_outside(track, work) >= 0 or fit.window_s > fit.gap_s
     for place in range(candidates.refined, MAX_ROOTS):
         cost = roots[place, ROOT_COST]
-        if cost == math.inf or (candidates.explained and cost > candidates.hopeless_cost):
+        # The observer's own orbit fits any angles, given noise in its position, and is slow to converge on.
+        beside = norm(subtract(position_of(roots[place]), vector(fit.observer_km))) < beside_km
+        if cost == math.inf or (candidates.explained and (beside or cost > candidates.hopeless_cost)):
             roots[place, ROOT_COST], candidates.refined = math.inf, place + 1
             continue
         if work.budget.spent >= work.budget.limit:

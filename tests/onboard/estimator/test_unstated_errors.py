@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from onboard import ARCSEC, Settings, Stage, Status, Tracker, Unstated
+from onboard import ARCSEC, SAMPLE, Settings, Stage, Status, Tracker, Unstated, load_model, solve_arcs
 from tools.errors import oracle
 from tools.errors.tracks import burning, clean, drift, one_outlier, step, wander, white
 
@@ -126,3 +126,21 @@ def test_a_burn_is_not_looked_for_between_passes_far_apart():
     kept = (elapsed_s < 1500) | (elapsed_s > 9000)
     ends = replace(tracks, samples=tracks.samples[kept], bounds=np.searchsorted(track[kept], np.arange(21)))
     assert share(ends.solved(), Unstated.BURN | Unstated.DRIFT | Unstated.WANDER) == 0
+
+
+def test_several_widenings_together_leave_a_covariance():
+    """Five samples, far noisier than stated, that may also wander."""
+    rows = np.array(
+        [
+            [-0.047229448, 0.998232634, 0.0360692, -1616.909, 2073.4906, -6569.8524],
+            [-0.048627272, 0.998145311, 0.036624138, -1585.697, 2056.8114, -6582.6572],
+            [-0.049181538, 0.998112967, 0.036765224, -1554.5173, 2040.287, -6595.0867],
+            [-0.050118468, 0.998060482, 0.036924439, -1523.4466, 2023.5331, -6607.5605],
+            [-0.051314962, 0.997988292, 0.037230958, -1492.0825, 2006.8033, -6619.737],
+        ]
+    )
+    samples = np.zeros(5, SAMPLE)
+    samples["time_s"], samples["sigma_rad"] = 5.0 * np.arange(5), 2 * ARCSEC
+    samples["direction"], samples["observer_km"] = rows[:, :3], rows[:, 3:]
+    (found,) = solve_arcs(samples, [0, 5], load_model("geo-wdr"), settings=Settings(position_sigma_km=0.1))
+    assert np.linalg.eigvalsh(found["covariance"]).min() > 0
