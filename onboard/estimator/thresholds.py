@@ -74,7 +74,7 @@ FASTEST_ESCAPE = 5.0  # squared, in circular speeds: departing probes and passin
 ADMISSIBLE_PROBES, ADMISSIBLE_PROBE_SIGMAS = 4, 0.7  # each way along each weak direction, so out to 2.8σ
 SWAYED_COST = 0.6  # a row: outliers that are still in can favour the wrong orbit by this much
 FARTHER_GAIN = 4.0  # times the log of the range: a cone of sight holds more orbits where it is wider
-SLIGHT_BLUR_COST = 4.0  # the most that nearness costs an orbit whose angles the observer's position blurs by under 1′
+SLIGHT_BLUR_COST = 9.0  # the most that nearness costs an orbit whose angles the observer's position blurs by under 1′
 SAME_PLACE = 1e-3  # of the radius: fits to one pass that are this near lie on one ridge
 DISTINCT_ROOTS = 0.01  # of the state: roots nearer than this are one
 
